@@ -1,0 +1,1 @@
+"""Bundled cases: a folder a game, a TOML file a case."""

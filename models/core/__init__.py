@@ -1,0 +1,1 @@
+"""What every game shares: input types, time slots, KKT conditions, certificate, result."""

@@ -1,0 +1,79 @@
+"""The contract between a game's folder and the shared code."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from pyomo.environ import ConcreteModel
+
+    from .certificate import Certificate
+    from .options import Options
+    from .result import Result, Tables
+    from .scenario import Scenario
+    from .summary import Block, Comparison
+
+
+@dataclass(frozen=True)
+class Game:
+    """A game's card. Each method calls the function of its name in one file of the game's folder.
+
+    Files are imported when first needed, so that listing the games costs nothing.
+    """
+
+    package: str
+    title: str
+    paper: str
+    default_case: str
+    formulations: tuple[str, ...]
+    algorithms: tuple[str, ...] = ("central",)
+
+    @property
+    def name(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    def scenario_class(self) -> "type[Scenario]":
+        """scenario.py: the class named after the game, such as `TrilevelScenario`."""
+        scenario_class: type[Scenario] = self._find("scenario", f"{self.name.title()}Scenario")
+        return scenario_class
+
+    def build(self, scenario: "Scenario", options: "Options") -> "ConcreteModel":
+        """solve.py: the Pyomo model whose optimum is the equilibrium."""
+        return self._find("solve", "build")(scenario, options)
+
+    def solve(
+        self, scenario: "Scenario", options: "Options", model: "ConcreteModel | None"
+    ) -> "Result":
+        """solve.py: the certified answer, from the user's changed `model` if one is given."""
+        result: Result = self._find("solve", "solve")(scenario, options, model)
+        return result
+
+    def certify(self, scenario: "Scenario", tables: "Tables", options: "Options") -> "Certificate":
+        """certify.py: every player's problem solved again, from the decisions in `tables`."""
+        certificate: Certificate = self._find("certify", "certify")(scenario, tables, options)
+        return certificate
+
+    def summary(self, result: "Result") -> "list[Block]":
+        """summary.py: the game's own part of the terminal output and the report."""
+        return list(self._find("summary", "summary")(result))
+
+    def figures(self, result: "Result") -> "dict[str, Figure]":
+        """figures.py: figures by file name, without the ending."""
+        return dict(self._find("figures", "figures")(result))
+
+    def reproduce(self, options: "Options") -> "list[Comparison]":
+        """reproduce.py: the paper's experiments."""
+        return list(self._find("reproduce", "reproduce")(options))
+
+    def bus_loads(self, result: "Result") -> "dict[str, pd.DataFrame]":
+        """loads.py, for a game over time slots with a `[grid]` section.
+
+        Charging power in kW, a row a slot and a column a bus name, under the two policies
+        `equilibrium` and `uncontrolled`.
+        """
+        return dict(self._find("loads", "bus_loads")(result))
+
+    def _find(self, file: str, name: str) -> Any:
+        return getattr(import_module(f"{self.package}.{file}"), name)

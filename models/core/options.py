@@ -1,0 +1,38 @@
+"""How to solve, as opposed to what to solve."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .errors import NoEquilibriumError
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Options:
+    """A run's choices. `auto` leaves a choice to the game."""
+
+    solver: str = AUTO
+    formulation: str = AUTO
+    algorithm: str = AUTO
+    solver_options: Mapping[str, float | str] = field(default_factory=dict)
+    verbose: bool = False
+    deadline: float | None = None
+    """When the run must be over, on the `time.monotonic` clock."""
+
+    def seconds_left(self) -> float | None:
+        """Time until the deadline. Long loops call this, as it raises once none is left."""
+        if self.deadline is None:
+            return None
+        left = self.deadline - time.monotonic()
+        if left <= 0:
+            raise NoEquilibriumError(TIME_LIMIT_MESSAGE, "time_limit")
+        return left
+
+    def for_checks(self) -> "Options":
+        """Options for certificates and side problems: the same deadline, the best solver."""
+        return Options(deadline=self.deadline)
+
+
+TIME_LIMIT_MESSAGE = "The time limit passed before an equilibrium was certified: allow more time."

@@ -1,0 +1,63 @@
+import json
+import os
+from dataclasses import dataclass
+
+import pyscipopt
+import pytest
+from hypothesis import HealthCheck, settings
+
+from evgames import cli as command_line
+
+# Property tests are seeded and quick. HYPOTHESIS_PROFILE=deep searches afresh, and for longer.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=15,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile(
+    "deep", settings.get_profile("quick"), derandomize=False, max_examples=300
+)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@dataclass
+class Run:
+    exit_code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs the command line in this process: `cli("--model", "trilevel").exit_code`."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        exit_code = command_line.run([str(argument) for argument in arguments])
+        return Run(exit_code, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def exported_objective():
+    """Reads an exported .lp, .nl or .mps file with SCIP alone, and gives its optimum."""
+
+    def solve(path):
+        scip = pyscipopt.Model()
+        scip.hideOutput()
+        scip.readProblem(str(path))
+        scip.setParam("limits/gap", 1e-7)
+        scip.setParam("limits/time", 120)
+        scip.optimize()
+        assert scip.getStatus() in ("optimal", "gaplimit")
+        return scip.getObjVal()
+
+    return solve
