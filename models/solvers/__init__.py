@@ -1,0 +1,1 @@
+"""One gateway to every solver, and export of models to files."""

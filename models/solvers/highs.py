@@ -1,0 +1,67 @@
+"""HiGHS: LP, MILP and small convex QP."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from .program import Answer, Program, Status
+from .request import Request
+
+_STATUS: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+}
+
+
+def solve(program: Program, request: Request) -> Answer:
+    highs = highspy.Highs()
+
+    def set_option(key: str, value: float | str) -> None:
+        if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+            raise ValueError(key)
+
+    set_option("output_flag", request.options.verbose)
+    set_option("mip_rel_gap", request.gap)
+    set_option("mip_abs_gap", 1e-9)
+    set_option("mip_feasibility_tolerance", 1e-8)
+    # The active-set QP method can cycle for ever.
+    set_option("qp_iteration_limit", 10_000 + 100 * program.size)
+    if (seconds := request.options.seconds_left()) is not None:
+        set_option("time_limit", seconds)
+    request.pass_options("highs", set_option)
+    highs.passModel(_as_highs_model(program))
+    highs.run()
+    if highs.getModelStatus().name == "kUnboundedOrInfeasible":
+        set_option("presolve", "off")
+        highs.run()
+
+    solution, status = highs.getSolution(), highs.getModelStatus()
+    return Answer(
+        _STATUS.get(status.name, "not_converged"),
+        np.array(solution.col_value) if solution.value_valid else None,
+        np.array(solution.row_dual) if solution.dual_valid else None,
+        highs.getInfo().mip_dual_bound if program.is_discrete else None,
+        highs.modelStatusToString(status),
+    )
+
+
+def _as_highs_model(program: Program) -> highspy.HighsModel:
+    model = highspy.HighsModel()
+    lp, matrix = model.lp_, sparse.csc_array(program.rows)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost, program.constant
+    lp.col_lower_, lp.col_upper_ = program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    _fill(lp.a_matrix_, matrix)
+    if program.is_discrete:
+        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in program.integer]
+    if program.hessian.count_nonzero():
+        model.hessian_.dim_ = program.size
+        _fill(model.hessian_, sparse.tril(program.hessian, format="csc"))
+    return model
+
+
+def _fill(target: highspy.HighsSparseMatrix, matrix: sparse.csc_array) -> None:
+    target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data

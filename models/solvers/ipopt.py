@@ -1,0 +1,109 @@
+"""Ipopt through cyipopt: local optima, with exact derivatives from the program's arrays."""
+
+from dataclasses import replace
+
+import cyipopt
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats, Ints
+from .program import Answer, Program, Status
+from .relaxation import solve_by_relaxation
+from .request import Request
+
+_STATUS: dict[int, Status] = {
+    0: "optimal",
+    1: "optimal",  # the "acceptable" level, set below to Ipopt's usual full tolerance
+    2: "infeasible",
+    4: "unbounded",
+    -4: "time_limit",
+    -5: "time_limit",
+}
+
+
+def solve(program: Program, request: Request) -> Answer:
+    if program.sos1:
+        return solve_by_relaxation(program, request, solve)
+    if (program.lower > program.upper).any():
+        return Answer("infeasible")
+    program = _without_idle_equalities(program)
+    problem = cyipopt.Problem(
+        program.size,
+        len(program.row_lower),
+        _Derivatives(program),
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+    )
+    defaults = {
+        "print_level": 5 if request.options.verbose else 0,
+        "sb": "yes",
+        "option_file_name": "",
+        "tol": 1e-10,
+        "acceptable_tol": 1e-8,
+        "acceptable_constr_viol_tol": 1e-7,
+        "acceptable_compl_inf_tol": 1e-7,
+        "bound_relax_factor": 1e-10,
+        "mu_strategy": "adaptive",
+        "max_iter": 1000,
+    }
+    if (seconds := request.options.seconds_left()) is not None:
+        defaults["max_wall_time"] = seconds
+    for key, value in defaults.items():
+        problem.add_option(key, value)
+    request.pass_options("ipopt", problem.add_option)
+    x, info = problem.solve(np.clip(np.nan_to_num(program.start), program.lower, program.upper))
+    detail = info["status_msg"].decode().partition("(")[0].strip(" .").lower()
+    return Answer(_STATUS.get(info["status"], "not_converged"), x, -info["mult_g"], None, detail)
+
+
+def _without_idle_equalities(program: Program) -> Program:
+    """Slacken rows of fixed variables alone, which Ipopt would count against its freedom."""
+    is_fixed = program.lower == program.upper
+    is_idle = abs(program.rows) @ ~is_fixed == 0
+    is_idle[program.products.row] = False
+    activity = program.rows @ np.where(is_fixed, program.lower, 0)
+    is_idle &= (program.row_lower - 1e-9 <= activity) & (activity <= program.row_upper + 1e-9)
+    return replace(
+        program,
+        row_lower=np.where(is_idle, activity - 1, program.row_lower),
+        row_upper=np.where(is_idle, activity + 1, program.row_upper),
+    )
+
+
+class _Derivatives:
+    """cyipopt's callbacks. Ipopt sums entries that share a position."""
+
+    def __init__(self, program: Program) -> None:
+        self.objective = program.objective
+        self.constraints = program.activity
+        self._program = program
+        self._products = program.products
+        self._linear = sparse.coo_array(program.rows)
+        self._curvature = sparse.tril(program.hessian, format="coo")
+
+    def gradient(self, x: Floats) -> Floats:
+        gradient: Floats = self._program.cost + self._program.hessian @ x
+        return gradient
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        terms = self._products
+        rows = np.concatenate([self._linear.row, terms.row, terms.row])
+        return rows, np.concatenate([self._linear.col, terms.left, terms.right])
+
+    def jacobian(self, x: Floats) -> Floats:
+        terms = self._products
+        slopes = [self._linear.data, terms.weight * x[terms.right], terms.weight * x[terms.left]]
+        return np.concatenate(slopes)
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        terms = self._products
+        rows = np.concatenate([self._curvature.row, np.maximum(terms.left, terms.right), [0]])
+        return rows, np.concatenate([self._curvature.col, np.minimum(terms.left, terms.right), [0]])
+
+    def hessian(self, _: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        # The last entry is a zero, as cyipopt takes an empty structure for no Hessian at all.
+        terms = self._products
+        of_rows = multipliers[terms.row] * terms.weight * (1 + (terms.left == terms.right))
+        return np.concatenate([objective_factor * self._curvature.data, of_rows, [0.0]])

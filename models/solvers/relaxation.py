@@ -1,0 +1,84 @@
+"""Local solution of an MPEC: relax complementarity, tighten it in steps, from several starts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from .program import Answer, Products, Program
+from .request import Request
+
+LocalSolver = Callable[[Program, Request], Answer]
+
+_SLACKS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8)  # of each product, relative to its largest value
+
+
+def solve_by_relaxation(program: Program, request: Request, solve: LocalSolver) -> Answer:
+    """The best point over all starts. It meets every SOS1 set exactly."""
+    if any((program.lower[members] < 0).any() for members in program.sos1):
+        raise InputError("ipopt takes SOS1 sets of non-negative variables only: use scip.")
+    relaxed = _with_product_rows(program)
+    best: tuple[float, Answer] | None = None
+    for attempt, start in enumerate(_starts(program, request)):
+        # A loose first step forgets the start, so later starts skip some of the steps.
+        answer = _tighten(program, relaxed, start, _SLACKS[attempt % 3 :], request, solve)
+        if answer.status == "time_limit":
+            return answer
+        if answer.status == "optimal" and answer.x is not None:
+            objective = program.objective(answer.x)
+            if best is None or objective < best[0]:
+                best = objective, answer
+    if best is None:
+        status = "infeasible" if answer.status == "infeasible" else "not_converged"
+        return Answer(status, detail=f"no feasible point from {request.starts} starts")  # type: ignore[arg-type]
+    return best[1]
+
+
+def _tighten(
+    program: Program,
+    relaxed: Program,
+    x: Floats,
+    slacks: tuple[float, ...],
+    request: Request,
+    solve: LocalSolver,
+) -> Answer:
+    for slack in slacks:
+        row_upper = np.concatenate([program.row_upper, np.full(len(program.sos1), slack)])
+        answer = solve(replace(relaxed, row_upper=row_upper, start=x), request)
+        if answer.x is None or answer.status == "time_limit":
+            return answer
+        if answer.status != "optimal":
+            break
+        x = answer.x
+    return solve(program.with_choices_of(x), request)
+
+
+def _with_product_rows(program: Program) -> Program:
+    """Each SOS1 set as one row: the sum of its members' pairwise products."""
+    count, first = len(program.sos1), len(program.row_lower)
+    size = np.where(np.isfinite(program.upper) & (program.upper > 0), program.upper, 1.0)
+    pairs = [
+        (first + number, left, right, 1 / (size[left] * size[right]))
+        for number, members in enumerate(program.sos1)
+        for left, right in combinations(members.tolist(), 2)
+    ]
+    return replace(
+        program,
+        rows=sparse.vstack([program.rows, sparse.csr_array((count, program.size))], format="csr"),
+        products=Products.of(program.products.terms() + pairs),
+        row_lower=np.concatenate([program.row_lower, np.full(count, -np.inf)]),
+        sos1=(),
+    )
+
+
+def _starts(program: Program, request: Request) -> Iterator[Floats]:
+    yield np.clip(np.nan_to_num(program.start), program.lower, program.upper)
+    generator = np.random.default_rng(request.seed)
+    lower = np.where(np.isfinite(program.lower), program.lower, np.minimum(program.upper, 0) - 1)
+    upper = np.where(np.isfinite(program.upper), program.upper, np.maximum(lower, 0) + 1)
+    for _ in range(request.starts - 1):
+        yield lower + generator.random(program.size) * (upper - lower)

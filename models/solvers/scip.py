@@ -1,0 +1,83 @@
+"""SCIP: global optima of mixed-integer, nonconvex and complementarity problems."""
+
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from scipy import sparse
+
+from .program import Answer, Program, Status
+from .request import Request
+
+_STATUS: dict[str, Status] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "inforunbd": "infeasible",
+    "unbounded": "unbounded",
+    "timelimit": "time_limit",
+}
+
+
+def solve(program: Program, request: Request) -> Answer:
+    scip = pyscipopt.Model()
+    scip.hideOutput(not request.options.verbose)
+    scip.setParam("limits/gap", max(request.gap, 1e-7))
+    scip.setParam("limits/absgap", 1e-8)
+    scip.setParam("misc/catchctrlc", False)
+    if (seconds := request.options.seconds_left()) is not None:
+        scip.setParam("limits/time", seconds)
+    request.pass_options("scip", scip.setParam)
+    x = _add_program(scip, program)
+    try:
+        scip.optimizeNogil()
+    except Exception as error:  # numerical trouble comes as a bare Exception
+        return Answer("not_converged", detail=str(error))
+
+    status = _STATUS.get(scip.getStatus(), "not_converged")
+    best = scip.getBestSol() if scip.getNSols() else None
+    values = None if best is None else np.array([best[variable] for variable in x])
+    return Answer(status, values, None, scip.getDualbound(), scip.getStatus())
+
+
+def _add_program(scip: pyscipopt.Model, program: Program) -> list[Any]:
+    columns = zip(program.lower, program.upper, program.integer, strict=True)
+    x = [
+        scip.addVar(lb=_finite(lower), ub=_finite(upper), vtype="I" if integer else "C")
+        for lower, upper, integer in columns
+    ]
+    rows = program.rows
+    bodies = [
+        pyscipopt.quicksum(w * x[j] for j, w in zip(rows.indices[a:b], rows.data[a:b], strict=True))
+        for a, b in zip(rows.indptr[:-1], rows.indptr[1:], strict=True)
+    ]
+    for row, left, right, weight in program.products.terms():
+        bodies[row] += weight * x[left] * x[right]
+    for body, lower, upper in zip(bodies, program.row_lower, program.row_upper, strict=True):
+        if np.isfinite(lower) or np.isfinite(upper):
+            scip.addCons(pyscipopt.ExprCons(body, _finite(lower), _finite(upper)))
+    for members in program.sos1:
+        scip.addConsSOS1([x[member] for member in members])
+
+    objective = pyscipopt.quicksum(w * v for w, v in zip(program.cost, x, strict=True) if w)
+    objective += pyscipopt.quicksum(_epigraphs(scip, program, x))
+    scip.setObjective(objective + program.constant)
+    return x
+
+
+def _epigraphs(scip: pyscipopt.Model, program: Program, x: list[Any]) -> list[Any]:
+    """SCIP's objective is linear. One variable for each independent block gives tight cuts."""
+    _, block_of = sparse.csgraph.connected_components(program.hessian, directed=False)
+    entries = sparse.triu(program.hessian, format="coo")
+    blocks: dict[int, Any] = {}
+    for left, right, weight in zip(entries.row, entries.col, entries.data, strict=True):
+        term = (weight / 2 if left == right else weight) * x[left] * x[right]
+        blocks[block_of[left]] = blocks.get(block_of[left], 0) + term
+    epigraphs = [scip.addVar(lb=None) for _ in blocks]
+    for quadratic, epigraph in zip(blocks.values(), epigraphs, strict=True):
+        scip.addCons(quadratic <= epigraph)
+    return epigraphs
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None
