@@ -1,0 +1,151 @@
+"""Linear rows that stand for the AC limits in a Pyomo model, refined at each trial load.
+
+Voltage falls ever faster with load, and current rises ever faster, so a tangent to a lower voltage
+limit or a loading limit cuts off no safe load: those rows are valid cuts, and accumulate. A tangent
+to an upper voltage limit does cut off safe loads, so it is replaced at each trial, and the optimum
+is only local. A supposed cut that any power flow contradicts is treated the same way.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.arrays import Floats
+from .limits import Limits
+from .power_flow import PowerFlow
+
+RULES = ("voltage_min", "voltage_max", "line_loading", "transformer_loading", "power_flow_exists")
+
+_MOST_NEW_ROWS = 6  # neighbouring buses give nearly the same row
+_BISECTIONS = 20
+_CURVATURE_NOISE = 1e-7
+
+
+@dataclass(frozen=True)
+class Row:
+    """A limit's excess is about offset + slopes · load_mw, and must not be positive."""
+
+    rule: str
+    limit: int
+    slopes: Floats
+    offset: float
+
+    def excess(self, load_mw: Floats) -> float:
+        return float(self.offset + self.slopes @ load_mw)
+
+
+class LimitRows:
+    """The rows of one case, which is one slot where a game has slots."""
+
+    def __init__(
+        self, flow: PowerFlow, limits: Limits, tolerance: float, profile: float = 1.0
+    ) -> None:
+        self.flow, self.limits, self.tolerance, self.profile = flow, limits, tolerance, profile
+        self.rows: list[Row] = []
+        self._seen: list[tuple[Floats, Floats]] = []
+        self._curves_outward = limits.rules == "voltage_max"
+
+    @property
+    def are_valid_cuts(self) -> bool:
+        return not any(self._is_renewed(row) for row in self.rows)
+
+    def refine(self, load_mw: Floats, relief: float = 0.0) -> bool:
+        """Add or renew rows at a trial load. True if the AC power flow confirms it as it stands.
+
+        `relief` is an excess that every limit is allowed, in the search for the least violation.
+        """
+        excess = self._excess(load_mw)
+        if excess is None:
+            self._cut_off_divergence(load_mw)
+            return False
+        broken = excess > relief + self.tolerance
+        # A binding row that overstates its limit holds the answer back from the true optimum.
+        overstating = any(
+            row.excess(load_mw) > max(relief - self.tolerance, excess[row.limit] + self.tolerance)
+            for row in self.rows
+            if self._is_renewed(row)
+        )
+        if not broken.any() and not overstating:
+            return True
+        self._add_tangents(load_mw, excess, relief + self.tolerance)
+        return False
+
+    def _is_renewed(self, row: Row) -> bool:
+        return row.rule != "power_flow_exists" and bool(self._curves_outward[row.limit])
+
+    def _excess(self, load_mw: Floats) -> Floats | None:
+        flows = self.flow.run(load_mw, self.profile)
+        if not flows.converged[0]:
+            return None
+        excess = self.limits.excess(flows.readings[0])
+        self._seen.append((load_mw, excess))
+        self._distrust_contradicted(self.rows, self._seen[-1:])
+        return excess
+
+    def _distrust_contradicted(
+        self, rows: Sequence[Row], seen: Sequence[tuple[Floats, Floats]]
+    ) -> None:
+        for row in rows:
+            if row.rule != "power_flow_exists" and any(
+                row.excess(load_mw) > excess[row.limit] + _CURVATURE_NOISE
+                for load_mw, excess in seen
+            ):
+                self._curves_outward[row.limit] = True
+
+    def _add_tangents(self, load_mw: Floats, excess: Floats, allowed: float) -> None:
+        worst = [limit for limit in np.argsort(-excess)[:_MOST_NEW_ROWS] if excess[limit] > allowed]
+        renewed = {row.limit for row in self.rows if self._is_renewed(row)}
+        slopes = self._slopes(load_mw)
+        tangents = [
+            Row(str(self.limits.rules[i]), i, slopes[i], float(excess[i] - slopes[i] @ load_mw))
+            for i in sorted({*map(int, worst), *renewed})
+        ]
+        self.rows = [row for row in self.rows if not self._is_renewed(row)] + tangents
+        self._distrust_contradicted(tangents, self._seen)
+
+    def _slopes(self, load_mw: Floats) -> Floats:
+        slopes = self.limits.slopes(self.flow.slopes(load_mw, self.profile))
+        return np.where(np.abs(slopes) > 1e-12, slopes, 0.0)
+
+    def _cut_off_divergence(self, load_mw: Floats) -> None:
+        """Step back toward no load until the power flow converges, and cut at that edge."""
+        low, high, at_edge = 0.0, 1.0, self._excess(0 * load_mw)
+        for _ in range(_BISECTIONS if at_edge is not None else 0):
+            middle = (low + high) / 2
+            if (excess := self._excess(middle * load_mw)) is None:
+                high = middle
+            else:
+                low, at_edge = middle, excess
+        if at_edge is None:
+            self.rows.append(Row("power_flow_exists", 0, 0 * load_mw, 1.0))
+            return
+        edge_mw = 0.999 * low * load_mw  # a little inside, where every engine converges
+        slopes = self._slopes(edge_mw)
+        weakest = int(np.argmax(np.where(self.limits.rules == "voltage_min", slopes @ load_mw, -1)))
+        offset = float(-slopes[weakest] @ edge_mw)
+        self.rows.append(Row("power_flow_exists", weakest, slopes[weakest], offset))
+        if (excess := self._excess(edge_mw)) is not None:
+            self._add_tangents(edge_mw, excess, self.tolerance)
+
+
+def install_rows(
+    model: pyo.Block, rows: LimitRows, load_mw: Sequence[Any], relief: Any = 0.0
+) -> None:
+    """Replace the model's rows, as `voltage_min[bus, n]` and so on.
+
+    Each is scaled to MW at its most sensitive charging point, where solvers' tolerances are apt.
+    """
+    for rule in RULES:
+        model.del_component(rule)
+        model.add_component(rule, pyo.Constraint(pyo.Any))
+    for number, row in enumerate(rows.rows, start=1):
+        per_mw = float(np.abs(row.slopes).max()) or 1.0
+        allowed = 0.0 if row.rule == "power_flow_exists" else relief
+        terms = zip((row.slopes / per_mw).tolist(), load_mw, strict=True)
+        # The explicit product keeps a row that no load moves an expression, not a bool.
+        total = pyo.quicksum(slope * load for slope, load in terms) + 0.0 * load_mw[0]
+        key = rows.limits.elements[row.limit], number
+        model.component(row.rule)[key] = total - allowed / per_mw <= -row.offset / per_mw
