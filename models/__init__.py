@@ -1,0 +1,44 @@
+"""Game-theoretic EV-charging models in Pyomo, each answer certified as an equilibrium."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import EvgamesError, InputError, NoEquilibriumError
+
+if TYPE_CHECKING:
+    from .api import build, certify, export, load, solve
+    from .core.certificate import Certificate
+    from .core.result import Result
+    from .core.scenario import Scenario
+
+__all__ = [
+    "Certificate",
+    "EvgamesError",
+    "InputError",
+    "NoEquilibriumError",
+    "Result",
+    "Scenario",
+    "build",
+    "certify",
+    "export",
+    "load",
+    "solve",
+]
+
+# Imported on first use, so that `evgames --help` waits for neither pandas nor Pyomo.
+_HOME_OF = {
+    "Certificate": ".core.certificate",
+    "Result": ".core.result",
+    "Scenario": ".core.scenario",
+    **dict.fromkeys(["build", "certify", "export", "load", "solve"], ".api"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOME_OF[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

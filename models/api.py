@@ -1,0 +1,132 @@
+"""The Python interface: load, build, solve, certify, export."""
+
+import math
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .core.certificate import Certificate
+from .core.errors import InputError, suggest
+from .core.game import Game
+from .core.options import AUTO, Options
+from .core.result import Result, Tables
+from .core.scenario import Scenario
+from .inputs.scenarios import load_scenario
+from .registry import find_game
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any] | Scenario,
+    case: str | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """A validated scenario.
+
+    `source` is a game's name (with a bundled `case`, or its default), a TOML file, a mapping of
+    the same keys, or a scenario. `overrides` sets dotted keys, as `--set` does.
+    """
+    return load_scenario(source, case, overrides or {})
+
+
+def build(scenario: Scenario, *, formulation: str = AUTO, solver: str = AUTO) -> "ConcreteModel":
+    """The game's Pyomo model, by default in the best formulation that `solver` can take."""
+    game = find_game(scenario.model)
+    return game.build(scenario, checked(game, Options(solver=solver, formulation=formulation)))
+
+
+def solve(
+    scenario: Scenario,
+    model: "ConcreteModel | None" = None,
+    *,
+    solver: str = AUTO,
+    formulation: str = AUTO,
+    algorithm: str = AUTO,
+    time_limit_s: float | None = None,
+    solver_options: Mapping[str, float | str] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solve the game, or a `model` from `build` that you changed, and certify the answer.
+
+    An answer that is no equilibrium is returned with a failed certificate. Where there is no
+    answer at all, `NoEquilibriumError` says why.
+    """
+    options = Options(
+        solver=solver,
+        formulation=formulation,
+        algorithm=algorithm,
+        solver_options=dict(solver_options or {}),
+        verbose=verbose,
+        deadline=_deadline(time_limit_s),
+    )
+    return solve_with(scenario, options, model)
+
+
+def solve_with(
+    scenario: Scenario, options: Options, model: "ConcreteModel | None" = None
+) -> Result:
+    """`solve`, for callers that already hold `Options`."""
+    game = find_game(scenario.model)
+    result = game.solve(scenario, checked(game, options), model)
+    return replace(result, notes=(*scenario.notes, *result.notes))
+
+
+def certify(subject: Scenario | Result, decisions: Result | Tables | None = None) -> Certificate:
+    """Certify a result again, or your own decisions: `certify(scenario, tables)`.
+
+    Tables have the names and columns of a result's. With a result as the subject, `decisions`
+    need hold only the tables that you changed.
+    """
+    scenario = subject.scenario if isinstance(subject, Result) else subject
+    tables: dict[str, Any] = {}
+    options = Options()
+    for part in (subject, decisions):
+        if isinstance(part, Result):
+            tables.update(part.tables)
+            options = Options(formulation=part.formulation, algorithm=part.algorithm)
+        elif isinstance(part, Mapping):
+            tables.update(part)
+    return find_game(scenario.model).certify(scenario, tables, options)
+
+
+def export(subject: "ConcreteModel | Result", path: str | os.PathLike[str]) -> None:
+    """Write a Pyomo model, or a result's model as finally solved, to .lp, .nl or .mps."""
+    from .solvers.export import export_model
+
+    if isinstance(subject, Result):
+        if subject.solved_model is None:
+            subject = build(subject.scenario, formulation=subject.formulation)
+        else:
+            subject = subject.solved_model()
+    export_model(subject, Path(path))
+
+
+def checked(game: Game, options: Options) -> Options:
+    """Refuse a formulation, algorithm or solver that does not exist, before any work is done."""
+    for kind, choices in (("formulation", game.formulations), ("algorithm", game.algorithms)):
+        choice = getattr(options, kind)
+        if choice not in (AUTO, *choices):
+            raise InputError(
+                f"The {game.name} game has no {kind} {choice!r}: {suggest(choice, choices)}"
+            )
+    if options.solver != AUTO:
+        from .solvers.catalogue import require_known
+
+        require_known(options.solver)
+    return options
+
+
+def _deadline(time_limit_s: float | None) -> float | None:
+    if time_limit_s is None:
+        return None
+    if not 0 < time_limit_s < math.inf:
+        raise InputError(
+            f"The time limit must be a positive number of seconds, not {time_limit_s}."
+        )
+    return time.monotonic() + time_limit_s

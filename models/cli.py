@@ -1,0 +1,131 @@
+"""The command line: flags in, exit code out.
+
+Exit 0: certified. Exit 2: bad input or request. Exit 3: no certified equilibrium.
+"""
+
+import argparse
+import io
+import math
+import os
+import pkgutil
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+from typing import NoReturn
+
+from . import commands
+from .commands import common, solve
+from .commands.supervisor import supervise
+from .core import progress
+from .core.errors import EvgamesError, InputError, NoEquilibriumError
+from .core.options import TIME_LIMIT_MESSAGE
+
+_EXAMPLES = """examples:
+  evgames --model trilevel                    the default case of a game
+  evgames --model trilevel --set grid.vm_min_pu=0.925 --export model.lp
+  evgames --model trilevel --init mine        a scenario to edit, then:
+  evgames --case mine/scenario.toml
+
+exit codes: 0 certified, 2 bad input or request, 3 no certified equilibrium"""
+
+# Solvers are told to stop a little early, which leaves time to report how far they came.
+_SHARE_OF_TIME_FOR_SOLVERS = 0.95
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:]}: see --help.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The `evgames` command."""
+    try:
+        args = _parse(argv)
+    except InputError as error:
+        return _report(error, None)
+    exit_code = supervise(_execute, [args], args.time_limit)
+    if exit_code is None:
+        return _report(NoEquilibriumError(TIME_LIMIT_MESSAGE, "time_limit"), args)
+    if exit_code < 0:
+        message = f"The run was killed by signal {-exit_code}, most often for lack of memory."
+        return _report(NoEquilibriumError(message, "not_converged"), args)
+    return exit_code
+
+
+def run(argv: Sequence[str]) -> int:
+    """The same in this process, where a solver that ignores the time limit cannot be stopped."""
+    try:
+        args = _parse(argv)
+    except InputError as error:
+        return _report(error, None)
+    return _execute(args)
+
+
+def _commands() -> list[ModuleType]:
+    """Every command, with the default one last."""
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    modules = [import_module(f"{commands.__name__}.{name}") for name in names]
+    return [*(m for m in modules if hasattr(m, "is_requested") and m is not solve), solve]
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="evgames",
+        usage="%(prog)s (--model GAME | --case FILE) [options]",
+        description="Solve a game of EV charging, and certify the answer as an equilibrium.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    for module in [common, *_commands()]:
+        module.add_flags(parser)
+    args = parser.parse_args(argv)
+    args.deadline = None
+    if args.time_limit is not None:
+        args.deadline = time.monotonic() + _SHARE_OF_TIME_FOR_SOLVERS * args.time_limit
+    return args
+
+
+def _execute(args: argparse.Namespace) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks α and ε
+    token = progress.display.set(_show_progress)
+    try:
+        *special, default = [module for module in _commands() if module.is_requested(args)]
+        if len(special) > 1:
+            raise InputError("These flags ask for two different commands: run them one at a time.")
+        exit_code: int = (special or [default])[0].run(args)
+        sys.stdout.flush()
+        return exit_code
+    except EvgamesError as error:
+        return _report(error, args)
+    except MemoryError:
+        return _report(InputError("This case needs more memory than is free: shrink it."), args)
+    except BrokenPipeError:  # `evgames ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        progress.display.reset(token)
+
+
+@contextmanager
+def _show_progress(task: str, total: float | None) -> Iterator[progress.Advance]:
+    from .outputs.terminal import show_progress
+
+    with show_progress(task, total) as advance:
+        yield advance
+
+
+def _report(error: EvgamesError, args: argparse.Namespace | None) -> int:
+    print(error, file=sys.stderr)
+    if isinstance(error, NoEquilibriumError) and args is not None and args.json:
+        metrics = {
+            name: None if isinstance(value, float) and not math.isfinite(value) else value
+            for name, value in error.metrics.items()
+        }
+        failure = {"status": error.status, "reason": str(error), "metrics": metrics}
+        common.print_json({"format": 1, "certificate": {"certified": False}, **failure})
+    return error.exit_code

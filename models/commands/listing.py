@@ -1,0 +1,57 @@
+"""`--list`: games, cases, formulations and working solvers."""
+
+import argparse
+import textwrap
+from typing import Any
+
+from ..inputs.cases import bundled_cases, case_description
+from ..registry import find_game, games
+from .common import print_json
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--list", action="store_true", help="games, cases, formulations and working solvers"
+    )
+
+
+def is_requested(args: argparse.Namespace) -> bool:
+    return bool(args.list)
+
+
+def run(args: argparse.Namespace) -> int:
+    listed: dict[str, dict[str, Any]] = {
+        game.name: {
+            "title": game.title,
+            "paper": game.paper,
+            "formulations": list(game.formulations),
+            "algorithms": list(game.algorithms),
+            "cases": {name: case_description(path) for name, path in bundled_cases(game).items()},
+        }
+        for game in ([find_game(args.model)] if args.model else games())
+    }
+    if args.json:
+        print_json({"games": listed, "solvers": _solvers()})
+        return 0
+    for name, game in listed.items():
+        print(f"{name}: {game['title']}")
+        print(f"  formulations: {', '.join(game['formulations'])}", end="; ")
+        print(f"algorithms: {', '.join(game['algorithms'])}")
+        for case, description in game["cases"].items():
+            lead = f"  {case:<17} "
+            print(textwrap.fill(description, 79, initial_indent=lead, subsequent_indent=" " * 20))
+        print(flush=True)
+    print("A game's first case is its default. Solvers, each tried on a tiny problem:")
+    for solver, kinds in _solvers().items():
+        print(f"  {solver:<17} {', '.join(kinds) or 'does not work here'}")
+    return 0
+
+
+def _solvers() -> dict[str, list[str]]:
+    """The classes of problem that each solver takes."""
+    from ..solvers.catalogue import BUNDLED, COMMON_PLUGINS, can_take, works
+    from ..solvers.kinds import Kind
+
+    names = [*BUNDLED, *filter(works, COMMON_PLUGINS)]
+    kinds = [kind for kind in Kind if kind is not Kind.GENERAL]
+    return {name: [kind.name for kind in kinds if can_take(name, kind)] for name in names}

@@ -1,0 +1,1 @@
+"""From files to validated scenarios: TOML, tables, series, sessions and trips."""

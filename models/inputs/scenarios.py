@@ -1,0 +1,131 @@
+"""From a TOML file, a bundled case or a mapping to a validated scenario."""
+
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from ..core.errors import InputError
+from ..core.keys import keys_of
+from ..core.problems import UNKNOWN_KEY, KeyProblemError
+from ..core.scenario import SCENARIO_FORMAT, Scenario, as_data
+from ..registry import GAME_FOLDERS, find_game
+from .cases import case_path
+from .overrides import with_override
+from .references import References
+from .text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(source: Source, case: str | None, overrides: Mapping[str, Any]) -> Scenario:
+    if isinstance(source, str) and (case is not None or _is_game_name(source)):
+        source = case_path(find_game(source), case)
+    elif case is not None:
+        raise InputError(f"Give a game's name with the case {case!r}, not a scenario.")
+    if isinstance(source, Scenario):
+        frames: dict[str, pd.DataFrame] = {}
+        data = _with_frames(as_data(source, frames), frames)
+        return validate(data, Path.cwd(), "scenario", overrides)
+    if isinstance(source, Mapping):
+        return validate(source, Path.cwd(), "scenario", overrides)
+    path = Path(source)
+    return validate(read_toml(path), path.parent, path.name, overrides)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+
+
+def validate(
+    data: Mapping[str, Any], folder: Path, label: str, overrides: Mapping[str, Any]
+) -> Scenario:
+    """Check `data`, reading the files that it refers to from `folder`. Messages cite `label`."""
+    data = _plain(data)
+    for key, value in overrides.items():
+        data = with_override(data, key, _plain(value))
+    _check_header(data, label)
+    scenario_class = find_game(data["model"]).scenario_class()
+    references = References(folder, data)
+    try:
+        scenario = scenario_class.model_validate(data, context=references)
+    except ValidationError as error:
+        problem = KeyProblemError.first_of(error)
+        raise InputError(f"{label}: {_sentence(problem, scenario_class)}") from None
+    notes = tuple(dict.fromkeys([*scenario.notes, *references.notes]))
+    return scenario.model_copy(update={"notes": notes})
+
+
+def _is_game_name(text: str) -> bool:
+    return text in GAME_FOLDERS or (text.isidentifier() and not Path(text).exists())
+
+
+def _plain(value: Any) -> Any:
+    """Python callers pass NumPy values and paths where TOML has lists, numbers and text."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _with_frames(data: Any, frames: Mapping[str, pd.DataFrame]) -> Any:
+    if not frames or not isinstance(data, dict | list):
+        return data
+    if isinstance(data, list):
+        return [_with_frames(entry, frames) for entry in data]
+    if data.get("file") in frames:
+        return frames[data["file"]]
+    return {key: _with_frames(entry, frames) for key, entry in data.items()}
+
+
+def _check_header(data: Mapping[str, Any], label: str) -> None:
+    version = data.get("format")
+    if type(version) is int and version > SCENARIO_FORMAT:
+        raise InputError(
+            f"{label} has format {version}, but this evgames reads format {SCENARIO_FORMAT}: "
+            "upgrade evgames."
+        )
+    if type(version) is not int or version != SCENARIO_FORMAT:
+        raise InputError(f"{label} must begin with `format = {SCENARIO_FORMAT}`.")
+    if not isinstance(data.get("model"), str):
+        raise InputError(f'{label} must name its game, such as `model = "{GAME_FOLDERS[0]}"`.')
+
+
+def _sentence(problem: KeyProblemError, scenario_class: type[Scenario]) -> str:
+    text = f"{problem.key} {problem.reason}".strip()
+    if problem.reason == UNKNOWN_KEY:
+        text += f": {_nearest_key(problem, scenario_class)}"
+    return text if text.endswith((".", "?")) else f"{text}."
+
+
+def _nearest_key(problem: KeyProblemError, scenario_class: type[Scenario]) -> str:
+    typed = str(problem.path[-1]).lower()
+    paths = [key.path for key in keys_of(scenario_class)]
+    section = ""
+    for step in problem.path[:-1]:
+        if f"{section}{step}" in paths:
+            section += f"{step}."
+
+    def likeness(path: str) -> float:
+        leaf = path.rpartition(".")[2]
+        score = difflib.SequenceMatcher(None, typed, leaf).ratio()
+        score = max(score, 0.8) if leaf.startswith(f"{typed}_") else score
+        return score + 0.1 * (path == section + leaf)
+
+    nearest = max(paths, key=likeness)
+    if likeness(nearest) >= 0.65:
+        return f"did you mean {nearest}?"
+    siblings = [path.removeprefix(section) for path in paths if path.startswith(section)]
+    return f"the keys here are {', '.join(key for key in siblings if '.' not in key)}"

@@ -1,0 +1,1 @@
+"""What users see: the terminal summary, saved results, figures and the report."""

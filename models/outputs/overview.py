@@ -1,0 +1,47 @@
+"""The parts of a summary that read the same in every game."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..core.certificate import Certificate
+from ..core.result import Result
+from ..core.summary import Block, Exhibit
+from ..registry import find_game
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def method_line(result: Result) -> tuple[str, str]:
+    """The result's heading, and how it was solved."""
+    heading = f"{result.model}: {result.scenario.description or find_game(result.model).title}"
+    return heading, (
+        f"solver {result.solver}, formulation {result.formulation}, algorithm {result.algorithm}"
+    )
+
+
+def result_blocks(result: Result) -> list[Block]:
+    return find_game(result.model).summary(result)
+
+
+def result_figures(result: Result) -> dict[str, "Figure"]:
+    return find_game(result.model).figures(result)
+
+
+def certificate_exhibit(certificate: Certificate) -> Exhibit:
+    rows = [
+        {
+            "check": check.description,
+            "count": check.count,
+            "worst": f"{check.worst:.1e}" if check.worst else "0",
+            "": "ok" if check.worst <= certificate.tolerance else f"FAILS: {check.offenders[0][0]}",
+        }
+        for check in certificate.checks
+    ]
+    caption = ""
+    if certificate.optimum == "global":
+        caption = f"The leader's optimum is global, with a gap of {certificate.gap or 0:.2g}."
+    elif certificate.optimum == "local":
+        caption = "The leader's optimum is local: a better one is not ruled out."
+    return Exhibit("Certificate", pd.DataFrame(rows), caption)

@@ -1,0 +1,26 @@
+"""The list of games. Shared code reaches a game only through here."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+from .core.errors import InputError, suggest
+from .core.game import Game
+
+GAME_FOLDERS = (
+    "trilevel",
+    "aggregative",
+    "retailer",
+    "anxiety",
+    "prospect",
+)
+
+
+def games() -> list[Game]:
+    return [find_game(name) for name in GAME_FOLDERS if find_spec(f"{__package__}.{name}")]
+
+
+def find_game(name: str) -> Game:
+    if name not in GAME_FOLDERS:
+        raise InputError(f"There is no game {name!r}: {suggest(name, GAME_FOLDERS)}")
+    game: Game = import_module(f"{__package__}.{name}").GAME
+    return game
