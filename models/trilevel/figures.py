@@ -1,0 +1,72 @@
+"""The paper's figures: voltages in its three scenarios, the network, and prices by incentive."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..core.result import Result
+from ..grid.diagram import network_diagram
+from ..outputs import style
+from .demand_curve import DemandCurve
+from .market import Market
+from .scenario import TrilevelScenario
+from .summary import SCENARIOS
+
+_MOST_LABELS = 35
+_MOST_STATIONS = 6
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    scenario = cast(TrilevelScenario, result.scenario)
+    stations, buses = result.tables["stations"], result.tables["buses"]
+    labels = [f"{row.name}: {row.load_mw:.3g} MW" for row in stations.itertuples()]
+    vm_pu = dict(zip(buses["name"], buses["vm_pu"], strict=True))
+    at_buses = list(zip(stations["bus"], labels, strict=True))
+    return {
+        "voltages": _voltages(result, scenario),
+        "network": network_diagram(scenario.grid, vm_pu, at_buses, "The network, tri-level answer"),
+        "prices": _prices(result, scenario),
+    }
+
+
+def _voltages(result: Result, scenario: TrilevelScenario) -> Figure:
+    buses = result.tables["buses"]
+    figure, (axes,) = style.new_figure("Voltage by bus in the three scenarios")
+    position = np.arange(len(buses))
+    for series, (label, prefix) in enumerate(SCENARIOS.items()):
+        markers = {**style.line(series, markers=True), "linestyle": "none"}
+        axes.plot(position + (series - 1) * 0.14, buses[f"{prefix}vm_pu"], label=label, **markers)
+    grid = scenario.grid
+    axes.axhline(grid.vm_min_pu, color="black", linestyle=":", linewidth=1, label="limit")
+    if buses.filter(like="vm_pu").max(axis=None) > grid.vm_max_pu - 0.02:
+        axes.axhline(grid.vm_max_pu, color="black", linestyle=":", linewidth=1)
+    every = 1 + len(buses) // _MOST_LABELS
+    names = [style.plain(name) for name in buses["name"][::every]]
+    axes.set_xticks(position[::every], names, rotation=90 * (sum(map(len, names)) > 60))
+    axes.set(xlabel="Bus (name)", ylabel="Voltage (pu)")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _prices(result: Result, scenario: TrilevelScenario) -> Figure:
+    """The paper's figure 6. Interacting stations are shown with their rivals' prices held."""
+    market, stations = Market.of(scenario), result.tables["stations"]
+    is_independent = scenario.conduct == "independent"
+    held = "" if is_independent else ", for its own profit at its rivals' prices"
+    figure, (axes,) = style.new_figure(f"Each station's best price against its incentive{held}")
+    reach = max(2 * stations["incentive"].abs().max(), 0.25 * market.price_scale)
+    sign = 1 if scenario.operator.instrument == "incentive" else -1
+    incentives = sign * np.linspace(0, reach, 400)
+    for series, station in enumerate(np.argsort(-stations["incentive"].abs())[:_MOST_STATIONS]):
+        curve = DemandCurve.alone(market, station)
+        if not is_independent:
+            curve = DemandCurve.facing(market, station, stations["price"].to_numpy(dtype=float))
+        prices = [curve.best_offer(market.energy_cost[station] - s).price for s in incentives]
+        axes.plot(
+            incentives, prices, label=style.plain(market.stations[station]), **style.line(series)
+        )
+    axes.plot(stations["incentive"], stations["price"], "ko", label="equilibrium", clip_on=False)
+    axes.set(xlabel="Incentive (money per unit)", ylabel="Price (money per unit)")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,136 @@
+"""The scenario as arrays, with every player's payoff and the groups' demand in closed form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from .scenario import TrilevelScenario
+
+
+@dataclass(frozen=True)
+class Play:
+    """Everybody's decision."""
+
+    incentive: Floats
+    price: Floats
+    units: Floats
+    """Groups × stations."""
+
+    @property
+    def sales(self) -> Floats:
+        sales: Floats = self.units.sum(axis=0)
+        return sales
+
+
+@dataclass(frozen=True)
+class Market:
+    """Quantities are in units, and money is per unit unless it is a payoff."""
+
+    groups: list[str]
+    stations: list[str]
+    worth: Floats
+    """Groups × stations: a1 less the travel cost."""
+    satiation: Floats
+    substitution: float
+    energy_cost: Floats
+    capacity: Floats
+    mw_per_unit: float
+
+    @classmethod
+    def of(cls, scenario: TrilevelScenario) -> "Market":
+        stations = scenario.stations
+        a1 = [
+            [group.a1[name] if isinstance(group.a1, dict) else group.a1 for name in stations.names]
+            for group in scenario.groups
+        ]
+        capacity_mw = np.nan_to_num(stations.floats("capacity_mw"), nan=np.inf, posinf=np.inf)
+        return cls(
+            groups=scenario.groups.names,
+            stations=stations.names,
+            worth=np.array(a1, dtype=float) - stations.floats("travel_cost"),
+            satiation=scenario.groups.floats("a2"),
+            substitution=scenario.substitution,
+            energy_cost=stations.floats("energy_cost"),
+            capacity=np.where(capacity_mw > 1e300, np.inf, capacity_mw) / scenario.mw_per_unit,
+            mw_per_unit=scenario.mw_per_unit,
+        )
+
+    def alone(self, station: int) -> "Market":
+        """The market as a station sees it when it knows of no rival."""
+        return replace(
+            self,
+            stations=[self.stations[station]],
+            worth=self.worth[:, [station]],
+            energy_cost=self.energy_cost[[station]],
+            capacity=self.capacity[[station]],
+        )
+
+    @property
+    def choke_price(self) -> Floats:
+        """Each station's price at which nobody buys there."""
+        return np.maximum(self.worth.max(axis=0), 0)
+
+    @property
+    def price_scale(self) -> float:
+        return float(self.choke_price.max()) or 1.0
+
+    @property
+    def satiety_units(self) -> Floats:
+        """What each group would buy of the best-liked offer, were it free."""
+        return self.price_scale / (2 * self.satiation)
+
+    @property
+    def group_payoff_floor(self) -> Floats:
+        """Stands in for a payoff near zero: a thousandth of the most that is at stake."""
+        return 1e-3 * self.mw_per_unit * self.price_scale * self.satiety_units / 2
+
+    @property
+    def profit_floor(self) -> float:
+        return float(self.group_payoff_floor.sum())
+
+    def demand(self, price: Floats) -> Floats:
+        """Groups × stations: the best purchases at these prices. Ties are split evenly."""
+        surplus, gamma = self.worth - price, self.substitution
+        if gamma == 1:
+            is_best = self.best_stations(price)
+            share = is_best / is_best.sum(axis=1, keepdims=True)
+            units: Floats = share * np.maximum(surplus, 0) / (2 * self.satiation[:, None])
+            return units
+        above = np.maximum(surplus - entry_threshold(surplus, gamma)[:, None], 0)
+        return above / (2 * self.satiation[:, None] * (1 - gamma))
+
+    def best_stations(self, price: Floats, within: float = 1e-12) -> Floats:
+        """Groups × stations: 1 where no other station leaves the group more per unit."""
+        surplus = self.worth - price
+        best = surplus.max(axis=1, keepdims=True)
+        is_best: Floats = (surplus >= best - within * self.price_scale).astype(float)
+        return is_best
+
+    def play_at(self, price: Floats, incentive: Floats | None = None) -> Play:
+        return Play(0 * price if incentive is None else incentive, price, self.demand(price))
+
+    def group_payoffs(self, play: Play) -> Floats:
+        units, gamma = play.units, self.substitution
+        sated = (1 - gamma) * (units**2).sum(axis=1) + gamma * units.sum(axis=1) ** 2
+        surplus = ((self.worth - play.price) * units).sum(axis=1)
+        payoffs: Floats = self.mw_per_unit * (surplus - self.satiation * sated)
+        return payoffs
+
+    def profits(self, play: Play) -> Floats:
+        return self.mw_per_unit * (play.price + play.incentive - self.energy_cost) * play.sales
+
+    def load_mw(self, play: Play) -> Floats:
+        return self.mw_per_unit * play.sales
+
+    def payout(self, play: Play) -> float:
+        return float(play.incentive @ self.load_mw(play)) + 0.0
+
+
+def entry_threshold(surplus: Floats, gamma: float) -> Floats:
+    """For each group (row): the surplus per unit that a station must offer to sell to it."""
+    best_first = -np.sort(-surplus, axis=1)
+    used = np.arange(1, surplus.shape[1] + 1)
+    candidates = gamma * np.cumsum(best_first, axis=1) / (1 - gamma + gamma * used)
+    threshold: Floats = candidates.max(axis=1, initial=0)
+    return threshold

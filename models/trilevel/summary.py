@@ -1,0 +1,104 @@
+"""The three scenarios side by side, for reading."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from ..core.result import Result
+from ..core.summary import Block, Exhibit, format_cell
+from .scenario import TrilevelScenario
+
+SCENARIOS = {"blind": "blind_", "bi-level": "bilevel_", "tri-level": ""}
+_WITH_TIES = {**SCENARIOS, "bad ties": "worst_tie_"}
+_MOST_ELEMENTS = 15
+
+
+def summary(result: Result) -> list[Block]:
+    scenario = cast(TrilevelScenario, result.scenario)
+    return [_market(result), _voltages(result, scenario), *_loadings(result, scenario)]
+
+
+def _market(result: Result) -> Exhibit:
+    tables, rows = result.tables, list[list[Any]]()
+    for station in tables["stations"].to_dict("records"):
+        name = station["name"]
+        rows += [
+            [
+                f"{name} (bus {station['bus']}): price",
+                None,
+                station["bilevel_price"],
+                station["price"],
+            ],
+            ["  incentive", None, None, station["incentive"]],
+            ["  load (MW)", *(station[f"{prefix}load_mw"] for prefix in SCENARIOS.values())],
+            ["  profit", None, station["bilevel_profit"], station["profit"]],
+        ]
+    station_rows, rows = rows, []
+    for position, group in enumerate(tables["groups"].to_dict("records")):
+        bought = [tables[name].iloc[position] for name in ("bilevel_purchases", "purchases")]
+        rows.append([f"{group['name']}: payoff", None, group["bilevel_payoff"], group["payoff"]])
+        for station in tables["stations"]["name"]:
+            load_mw = [float(purchases[f"{station}_mw"]) for purchases in bought]
+            if max(load_mw) > 1e-9:
+                rows.append([f"  charges at {station} (MW)", None, *load_mw])
+    payout = ["operator: payout", None, None, result.metrics["operator_payout"]]
+    cells = [[*map(format_cell, row)] for row in [payout, *station_rows, *rows]]
+    return Exhibit(
+        "Players",
+        pd.DataFrame(cells, columns=["", *SCENARIOS]),
+        "Blind: EVs see no prices. Bi-level: stations set prices, and EVs choose. "
+        "Tri-level: the operator first sets each station's incentive per unit sold.",
+    )
+
+
+def _voltages(result: Result, scenario: TrilevelScenario) -> Exhibit:
+    grid, buses = scenario.grid, result.tables["buses"]
+    vm_pu = buses[[f"{prefix}vm_pu" for prefix in _WITH_TIES.values()]].to_numpy(dtype=float)
+    excess = np.maximum(grid.vm_min_pu - vm_pu, vm_pu - grid.vm_max_pu)
+    table, caption = _marked("bus", buses["name"], vm_pu, excess - scenario.tolerance, ".4f")
+    return Exhibit(
+        f"Voltage (pu), limits {grid.vm_min_pu:g} to {grid.vm_max_pu:g}",
+        table,
+        f"{caption} Bad ties: the tri-level answer if indifferent players choose against the "
+        "operator, which operator.tie_margin prevents.",
+    )
+
+
+def _loadings(result: Result, scenario: TrilevelScenario) -> list[Exhibit]:
+    limit_of = {
+        "line": scenario.grid.line_loading_max_percent,
+        "transformer": scenario.grid.transformer_loading_max_percent,
+    }
+    branches = result.tables["branches"]
+    branches = branches[branches["kind"].map(limit_of).notna()]
+    if branches.empty:
+        return []
+    columns = [f"{prefix}loading_percent" for prefix in _WITH_TIES.values()]
+    loading = branches[columns].to_numpy(dtype=float)
+    excess = (loading - branches["kind"].map(limit_of).to_numpy(dtype=float)[:, None]) / 100
+    names = branches["kind"] + " " + branches["name"]
+    table, caption = _marked("branch", names, loading, excess - scenario.tolerance, ".1f")
+    limits = ", ".join(f"{kind}s {limit:g}" for kind, limit in limit_of.items() if limit)
+    return [Exhibit(f"Loading (%), limits: {limits}", table, caption)]
+
+
+def _marked(
+    header: str, names: pd.Series, readings: Any, excess: Any, spec: str
+) -> tuple[pd.DataFrame, str]:
+    """The readings as text with violations starred. A large network shows its tightest rows."""
+    strain = np.nan_to_num(excess, nan=-np.inf).max(axis=1)
+    shown = np.sort(np.argsort(-strain, kind="stable")[:_MOST_ELEMENTS])
+    cells = [
+        [
+            "diverges" if np.isnan(value) else f"{'*' if over > 0 else ''}{value:{spec}}"
+            for value, over in zip(readings[row], excess[row], strict=True)
+        ]
+        for row in shown
+    ]
+    table = pd.DataFrame(cells, columns=list(_WITH_TIES))
+    table.insert(0, header, names.to_numpy()[shown])
+    cut = (
+        f" The {len(shown)} tightest of {len(names)} are shown." if len(shown) < len(names) else ""
+    )
+    return table, f"* breaks a limit.{cut}"

@@ -1,0 +1,57 @@
+"""The tri-level result's tables and metrics: the paper's three scenarios side by side."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.result import Metric, Tables
+from .leader import Leader, operator_cost
+from .market import Market, Play
+from .ties import worst_tie_readings
+
+# A column's prefix says which scenario it is of. The tri-level answer has none.
+GRID_PREFIXES = ("blind_", "bilevel_", "", "worst_tie_")
+
+
+def tabulate(leader: Leader, play: Play) -> tuple[Tables, dict[str, Metric]]:
+    scenario, market, bilevel = leader.scenario, leader.market, leader.bilevel
+    blind_mw = scenario.stations.floats("blind_load_mw")
+    blind_mw = np.where(np.isnan(blind_mw), market.load_mw(bilevel).mean(), blind_mw)
+    flows = leader.flow.confirm([blind_mw, market.load_mw(bilevel), market.load_mw(play)])
+    worst_tie = worst_tie_readings(scenario, play, leader.flow, leader.limits)
+    readings = dict(zip(GRID_PREFIXES, [*flows.readings, worst_tie], strict=True))
+    names, kinds = np.array(leader.flow.names, dtype=object), leader.flow.kinds
+    is_bus = kinds == "bus"
+
+    stations = {"name": market.stations, "bus": scenario.stations.column("bus")}
+    stations |= {"incentive": play.incentive, "blind_load_mw": blind_mw}
+    groups = {"name": market.groups}
+    tables, metrics = {}, dict[str, Metric]()
+    metrics["operator_payout"] = market.payout(play)
+    metrics["operator_objective"] = operator_cost(scenario, play)
+    for prefix, each in (("", play), ("bilevel_", bilevel)):
+        stations[f"{prefix}price"] = each.price
+        stations[f"{prefix}load_mw"] = market.load_mw(each)
+        stations[f"{prefix}profit"] = market.profits(each)
+        groups[f"{prefix}payoff"] = market.group_payoffs(each).tolist()
+        tables[f"{prefix}purchases"] = _purchases(market, each)
+        metrics[f"{prefix}load_mw"] = float(market.load_mw(each).sum())
+        metrics[f"{prefix}station_profit"] = float(market.profits(each).sum())
+        metrics[f"{prefix}ev_surplus"] = float(market.group_payoffs(each).sum())
+    buses, branches = {"name": names[is_bus]}, {"name": names[~is_bus], "kind": kinds[~is_bus]}
+    for prefix, reading in readings.items():
+        buses[f"{prefix}vm_pu"] = reading[is_bus]
+        branches[f"{prefix}loading_percent"] = reading[~is_bus]
+        metrics[f"{prefix}vm_min_pu"] = float(reading[is_bus].min())
+        metrics[f"{prefix}vm_max_pu"] = float(reading[is_bus].max())
+        metrics[f"{prefix}loading_max_percent"] = float(reading[~is_bus].max(initial=0))
+    metrics["losses_mw"] = float(flows.losses_mw[2])
+    metrics["rounds"] = leader.rounds
+    columns = {"stations": stations, "groups": groups, "buses": buses, "branches": branches}
+    return {**{name: pd.DataFrame(table) for name, table in columns.items()}, **tables}, metrics
+
+
+def _purchases(market: Market, play: Play) -> pd.DataFrame:
+    columns = [f"{station}_mw" for station in market.stations]
+    table = pd.DataFrame(market.mw_per_unit * play.units, columns=columns)
+    table.insert(0, "name", market.groups)
+    return table

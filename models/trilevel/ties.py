@@ -1,0 +1,61 @@
+"""The grid if indifferent players choose against the operator."""
+
+from collections.abc import Iterator
+from itertools import islice, product
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..grid.limits import Limits
+from ..grid.power_flow import PowerFlow
+from .demand_curve import DemandCurve
+from .market import Market, Play
+from .scenario import TrilevelScenario
+
+_MOST_PRICE_COMBINATIONS = 256
+_TIED_WITHIN = 1e-7  # of the price scale: what a solver leaves of an exact tie
+
+
+def worst_tie_readings(
+    scenario: TrilevelScenario, play: Play, flow: PowerFlow, limits: Limits
+) -> Floats:
+    """Readings under the choices that strain the limits most. NaN if the power flow diverges.
+
+    For each limit, every indifferent group goes where a MW harms that limit most.
+    """
+    market = Market.of(scenario)
+    loads = [market.load_mw(play)]
+    if not flow.run(loads[0]).converged[0]:
+        return np.full(len(flow.names), np.nan)
+    harm = limits.slopes(flow.slopes(loads[0]))
+    for price in _equally_good_prices(scenario, market, play):
+        units = market.demand(price)
+        if market.substitution < 1:
+            loads.append(market.mw_per_unit * units.sum(axis=0))
+            continue
+        is_best = market.best_stations(price, _TIED_WITHIN) > 0
+        choices = np.unique(np.argmax(np.where(is_best, harm[:, None, :], -np.inf), axis=2), axis=0)
+        group_mw = market.mw_per_unit * units.sum(axis=1)
+        loads += [np.bincount(choice, group_mw, len(price)).astype(float) for choice in choices]
+    readings = flow.run(np.unique(loads, axis=0)).readings
+    # Ranked by all limits, worst first: a generator's fixed voltage may top every case alike.
+    strain = -np.sort(-np.nan_to_num(limits.excess(readings), nan=np.inf), axis=1)
+    worst: Floats = readings[
+        max(range(len(strain)), key=lambda case: strain[case].round(9).tolist())
+    ]
+    return worst
+
+
+def _equally_good_prices(
+    scenario: TrilevelScenario, market: Market, play: Play
+) -> Iterator[Floats]:
+    if scenario.conduct != "independent":
+        yield play.price
+        return
+    within = _TIED_WITHIN * market.profit_floor / market.mw_per_unit
+    choices = [
+        DemandCurve.alone(market, station).best_prices(unit_cost, within)
+        for station, unit_cost in enumerate((market.energy_cost - play.incentive).tolist())
+    ]
+    for prices in islice(product(*choices), _MOST_PRICE_COMBINATIONS):
+        yield np.array(prices)
