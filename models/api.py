@@ -96,15 +96,22 @@ def certify(subject: Scenario | Result, decisions: Result | Tables | None = None
 
 
 def export(subject: "ConcreteModel | Result", path: str | os.PathLike[str]) -> None:
-    """Write a Pyomo model, or a result's model as finally solved, to .lp, .nl or .mps."""
-    from .solvers.export import export_model
+    """Write a Pyomo model, or a result's model as finally solved, to .lp, .nl or .mps.
 
-    if isinstance(subject, Result):
-        if subject.solved_model is None:
-            subject = build(subject.scenario, formulation=subject.formulation)
-        else:
-            subject = subject.solved_model()
-    export_model(subject, Path(path))
+    A result can also go to a format of its game's own, such as the prospect game's .nfg.
+    """
+    from .solvers.export import export_model, staged
+
+    path = Path(path)
+    if not isinstance(subject, Result):
+        export_model(subject, path)
+    elif path.suffix.lower() in (game := find_game(subject.model)).exports:
+        with staged(path) as draft, draft.open("w", encoding="utf-8") as stream:
+            game.export(subject, stream)
+    elif subject.solved_model is None:
+        export_model(build(subject.scenario, formulation=subject.formulation), path)
+    else:
+        export_model(subject.solved_model(), path)
 
 
 def checked(game: Game, options: Options) -> Options:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +29,8 @@ class Game:
     default_case: str
     formulations: tuple[str, ...]
     algorithms: tuple[str, ...] = ("central",)
+    exports: tuple[str, ...] = ()
+    """File endings that the game can export, besides those of its Pyomo model."""
 
     @property
     def name(self) -> str:
@@ -74,6 +76,10 @@ class Game:
         `equilibrium` and `uncontrolled`.
         """
         return dict(self._find("loads", "bus_loads")(result))
+
+    def export(self, result: "Result", stream: TextIO) -> None:
+        """export.py, for a game with `exports`."""
+        self._find("export", "export")(result, stream)
 
     def _find(self, file: str, name: str) -> Any:
         return getattr(import_module(f"{self.package}.{file}"), name)

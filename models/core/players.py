@@ -172,10 +172,10 @@ def _column(
     if (codes < 0).any():
         values.append(field.get_default(call_default_factory=True))
     kinds = set(map(type, values))
-    is_numeric = kinds in ({int}, {bool}, {float})
     if kinds == {float, type(None)}:
-        return np.array(values, dtype=float)[codes]
-    return (np.array(values) if is_numeric else _objects(values))[codes]
+        return np.array(values, dtype=float).take(codes)
+    is_numeric = kinds in ({int}, {bool}, {float})
+    return (np.array(values) if is_numeric else _objects(values)).take(codes)
 
 
 def _distinct(cells: NDArray[Any]) -> tuple[NDArray[Any], list[Any]]:

@@ -59,9 +59,8 @@ class Horizon:
     def presence(self, begin: Floats, end: Floats) -> Floats:
         """The share of each slot (columns) that lies inside each stay (rows)."""
         edges = np.arange(self.slots)
-        return np.clip(
-            np.minimum(end[:, None], edges + 1) - np.maximum(begin[:, None], edges), 0, 1
-        )
+        inside: Floats = np.minimum(end[:, None], edges + 1) - np.maximum(begin[:, None], edges)
+        return np.clip(inside, 0, 1)
 
     def _in_slots(self, minutes: Floats) -> Floats:
         # Rounded so that a time on a slot's edge leaves no sliver in its neighbour.

@@ -55,6 +55,5 @@ def _places(net: pandapower.pandapowerNet, graph: networkx.Graph) -> dict[int, A
     try:
         return {bus: json.loads(net.bus.geo[bus])["coordinates"][:2] for bus in graph}
     except (AttributeError, KeyError, TypeError, ValueError):
-        if len(graph) > 500:
-            return networkx.spectral_layout(graph, weight=None)
-        return networkx.kamada_kawai_layout(graph, weight=None)
+        layout = networkx.spectral_layout if len(graph) > 500 else networkx.kamada_kawai_layout
+        return dict(layout(graph, weight=None))

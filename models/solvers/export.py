@@ -3,6 +3,8 @@
 import re
 import tempfile
 import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +18,37 @@ ENDINGS = (".lp", ".nl", ".mps")
 _LONGEST_LABEL = 200  # the LP format allows 255 characters
 
 
-def check_export_path(path: Path) -> None:
-    if path.suffix.lower() not in ENDINGS:
-        raise InputError(f"Cannot export to {path.name}: end the name in .lp, .nl or .mps.")
+def check_export_path(path: Path, game_endings: Sequence[str] = ()) -> None:
+    *endings, last = [*ENDINGS, *game_endings]
+    if path.suffix.lower() not in (*endings, last):
+        raise InputError(
+            f"Cannot export to {path.name}: end the name in {', '.join(endings)} or {last}."
+        )
     if path.is_dir():
         raise InputError(f"Cannot export to {path}, which is a folder: name a file.")
 
 
 def export_model(model: pyo.Block, path: Path) -> None:
-    """Write `model`, and for .nl its .row and .col too. An earlier file is replaced only whole."""
+    """Write `model`, and for .nl its .row and .col too."""
     check_export_path(path)
     write = {".lp": _write_lp, ".nl": _write_nl, ".mps": _write_mps}[path.suffix.lower()]
+    with staged(path) as draft:
+        try:
+            write(model, draft)
+        except (ValueError, RuntimeError) as error:
+            reason = " ".join(str(error).split())[:200]
+            raise InputError(
+                f"Cannot export this model to {path.name} ({reason}): try .nl."
+            ) from None
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A draft's path. It and its siblings replace earlier files only once they are whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".evgames-") as scratch:
-            write(model, Path(scratch) / path.name)
+            yield Path(scratch) / path.name
             for written in Path(scratch).iterdir():
                 written.replace(path.parent / written.name)
     except OSError as error:

@@ -69,7 +69,8 @@ class Market:
     @property
     def choke_price(self) -> Floats:
         """Each station's price at which nobody buys there."""
-        return np.maximum(self.worth.max(axis=0), 0)
+        highest_worth: Floats = self.worth.max(axis=0)
+        return np.maximum(highest_worth, 0)
 
     @property
     def price_scale(self) -> float:
