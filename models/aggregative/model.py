@@ -1,0 +1,168 @@
+"""The optimisation problems of Liu et al., as Pyomo models over the same constraints.
+
+| Symbol    | Attribute           | Meaning                                               |
+| --------- | ------------------- | ----------------------------------------------------- |
+| x_vt      | charge_kwh[v, t]    | what one EV v buys in slot t; (5) is its domain       |
+| E_v e_vt  | stored_kwh[v, t]    | energy in its battery at the slot's end               |
+| X_t       | mean_kwh[t]         | what all EVs buy, divided by their number             |
+| (2), (30) | battery[v, t]       | the running sum of charging less driving              |
+| ζ⁻_vt     | soc_lower[v, t]     | its lower limit                                       |
+| ζ⁺_vt     | soc_upper[v, t]     | its upper limit                                       |
+| ρ_v       | energy_balance[v]   | (3), (31): the day's charging covers its driving      |
+| ξ_vt      | power_limit[v, t]   | (4), (32): the charger's power, while the EV is there |
+
+Objectives are in money. A row with `count` n stands for n players, and so weighs n times.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.arrays import Floats
+from ..core.limits import require_model_size
+from .fleet import Fleet
+from .market import KWH_PER_MWH, Market
+
+
+def require_explicit_size(rows: int, slots: int) -> None:
+    require_model_size(
+        2 * rows * slots, "use fewer EVs, or the fast algorithm, which needs no model"
+    )
+
+
+def potential_model(market: Market, fleet: Fleet) -> pyo.ConcreteModel:
+    """(29) to (33). Its minimiser is the Nash equilibrium."""
+    model = _fleet_model("aggregative", fleet)
+    cost = _linear_cost(model, market, fleet) + _own_squares(model, market, fleet) / 2
+    model.potential = pyo.Objective(expr=cost + _total_squares(model, market, fleet.vehicles) / 2)
+    return model
+
+
+def welfare_model(market: Market, fleet: Fleet) -> pyo.ConcreteModel:
+    """The least cost of supplying the fleet, Σ αX + βX²/2: the social optimum."""
+    model = _fleet_model("aggregative_welfare", fleet)
+    squares = _total_squares(model, market, fleet.vehicles)
+    model.social_cost = pyo.Objective(expr=_linear_cost(model, market, fleet) + squares / 2)
+    return model
+
+
+def least_bill_model(market: Market, fleet: Fleet) -> pyo.ConcreteModel:
+    """The least that the fleet can pay if it acts as one buyer, Σ αX + βX²."""
+    model = _fleet_model("aggregative_least_bill", fleet)
+    squares = _total_squares(model, market, fleet.vehicles)
+    model.bill = pyo.Objective(expr=_linear_cost(model, market, fleet) + squares)
+    return model
+
+
+def best_response_model(
+    market: Market, fleet: Fleet, row: int, others_kwh: Floats
+) -> pyo.ConcreteModel:
+    """(17): the bill of one EV, given what all others buy, its own twins included."""
+    model, ev = pyo.ConcreteModel(name="aggregative_best_response"), _alone(fleet, row)
+    _add_vehicles(model, ev)
+    facing = replace(market, baseline_price=market.price(others_kwh))
+    model.bill = pyo.Objective(
+        expr=_linear_cost(model, facing, ev) + _own_squares(model, facing, ev)
+    )
+    return model
+
+
+def controller_model(market: Market, fleet: Fleet, row: int, patterns: Fleet) -> pyo.ConcreteModel:
+    """(45) to (53): one EV's plan (block `own`), from a distribution of the others' days.
+
+    The distribution is the rows of `patterns`, in proportion to their counts. They stand for all
+    of `fleet` but the one EV, and their plans (block `others`) are only a means.
+    """
+    ev = _alone(fleet, row)
+    others = replace(patterns, count=patterns.count * (fleet.vehicles - 1) / patterns.vehicles)
+    model = pyo.ConcreteModel(name="aggregative_controller")
+    model.own, model.others = pyo.Block(), pyo.Block()
+    parts = [(model.own, ev), (model.others, others)]
+    for block, members in parts:
+        _add_vehicles(block, members)
+    _add_mean(model, parts)
+    cost = sum(
+        _linear_cost(block, market, members) + _own_squares(block, market, members) / 2
+        for block, members in parts
+    )
+    model.potential = pyo.Objective(expr=cost + _total_squares(model, market, fleet.vehicles) / 2)
+    return model
+
+
+def _alone(fleet: Fleet, row: int) -> Fleet:
+    return replace(fleet.take(np.array([row])), count=np.ones(1))
+
+
+def _fleet_model(name: str, fleet: Fleet) -> pyo.ConcreteModel:
+    model = pyo.ConcreteModel(name=name)
+    _add_vehicles(model, fleet)
+    _add_mean(model, [(model, fleet)])
+    return model
+
+
+def _add_vehicles(block: pyo.Block, fleet: Fleet) -> None:
+    """(2) to (5) for every EV."""
+    require_explicit_size(len(fleet), fleet.slots)
+    envelope, capacity = fleet.envelope(), fleet.capacity_kwh[:, None]
+    driving, max_kwh = _by_name(fleet, envelope.driving_kwh), _by_name(fleet, envelope.max_kwh)
+    lowest = _by_name(fleet, capacity * fleet.soc_min[fleet.limits])
+    highest = _by_name(fleet, capacity * fleet.soc_max[fleet.limits])
+    initial = _by_name(fleet, fleet.capacity_kwh * fleet.soc_initial)
+    efficiency = _by_name(fleet, fleet.efficiency)
+
+    block.vehicles = pyo.Set(initialize=list(driving))
+    block.slots = pyo.RangeSet(0, fleet.slots - 1)
+    cells = (block.vehicles, block.slots)
+    block.charge_kwh = x = pyo.Var(*cells, domain=pyo.NonNegativeReals)
+    block.stored_kwh = stored = pyo.Var(*cells)
+
+    def battery(_: pyo.Block, v: str, t: int) -> Any:
+        before = stored[v, t - 1] if t else initial[v]
+        return stored[v, t] == before + efficiency[v] * x[v, t] - driving[v][t]
+
+    def energy_balance(_: pyo.Block, v: str) -> Any:
+        return sum(efficiency[v] * x[v, t] for t in block.slots) >= sum(driving[v])
+
+    block.battery = pyo.Constraint(*cells, rule=battery)
+    block.soc_lower = pyo.Constraint(*cells, rule=lambda _, v, t: stored[v, t] >= lowest[v][t])
+    block.soc_upper = pyo.Constraint(*cells, rule=lambda _, v, t: stored[v, t] <= highest[v][t])
+    block.energy_balance = pyo.Constraint(block.vehicles, rule=energy_balance)
+    block.power_limit = pyo.Constraint(*cells, rule=lambda _, v, t: x[v, t] <= max_kwh[v][t])
+
+
+def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) -> None:
+    """The aggregate keeps the Hessian diagonal. As a mean, it is of one size with the plans."""
+    slots, vehicles = parts[0][0].slots, sum(fleet.vehicles for _, fleet in parts)
+    shares = [(block, _by_name(fleet, fleet.count / vehicles)) for block, fleet in parts]
+    model.mean_kwh = pyo.Var(slots)
+
+    def aggregate(_: pyo.Block, t: int) -> Any:
+        terms = (share[v] * block.charge_kwh[v, t] for block, share in shares for v in share)
+        return model.mean_kwh[t] == sum(terms)
+
+    model.aggregate = pyo.Constraint(slots, rule=aggregate)
+
+
+def _linear_cost(block: pyo.Block, market: Market, fleet: Fleet) -> Any:
+    """Σ α x, with each bus's adder."""
+    price = market.baseline_price + market.adder[fleet.bus]
+    weight = _by_name(fleet, fleet.count[:, None] * price / KWH_PER_MWH)
+    return sum(weight[v][t] * x for (v, t), x in block.charge_kwh.items())
+
+
+def _own_squares(block: pyo.Block, market: Market, fleet: Fleet) -> Any:
+    """Σ β x²."""
+    weight = _by_name(fleet, fleet.count[:, None] * market.price_slope / KWH_PER_MWH**2)
+    return sum(weight[v][t] * x**2 for (v, t), x in block.charge_kwh.items())
+
+
+def _total_squares(model: pyo.ConcreteModel, market: Market, vehicles: float) -> Any:
+    """Σ β X²."""
+    weight = (market.price_slope * (vehicles / KWH_PER_MWH) ** 2).tolist()
+    return sum(weight[t] * mean**2 for t, mean in model.mean_kwh.items())
+
+
+def _by_name(fleet: Fleet, values: Floats) -> dict[str, Any]:
+    return dict(zip(fleet.names, values.tolist(), strict=True))
