@@ -1,0 +1,101 @@
+"""One aggregator's vehicles, car by car: their needs, their stays, and the starts they allow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.slots import Horizon
+from .scenario import SLOT_ROUNDING, Aggregator
+
+_MOST_DRAWS = 1000
+_FLOW_UNITS = 10**9  # SciPy's maximum flow takes 32-bit whole numbers
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Energies are at the battery, and times are in slots."""
+
+    names: list[str]
+    need_kwh: Floats
+    unmet_kwh: Floats
+    """What was asked beyond `need_kwh`, and does not fit the stay."""
+    slot_kwh: Floats
+    """What a whole slot at full power delivers."""
+    begin: Floats
+    end: Floats
+    horizon: Horizon
+
+    @classmethod
+    def of(cls, aggregator: Aggregator, horizon: Horizon, random: np.random.Generator) -> "Fleet":
+        vehicles = aggregator.vehicles
+        rows = np.repeat(np.arange(len(vehicles)), vehicles.column("count"))
+        begin, end = (edge[rows] for edge in aggregator.stays(horizon))
+        slot_kwh = vehicles.floats("power_kw")[rows] * horizon.step_hours
+        asked_kwh = np.nan_to_num(vehicles.floats("energy_kwh"))[rows]
+        need_kwh = np.minimum(asked_kwh, slot_kwh * (end - begin))
+        unmet_kwh = np.where(need_kwh < asked_kwh * (1 - SLOT_ROUNDING), asked_kwh - need_kwh, 0)
+        names = [
+            name if count == 1 else f"{name}-{copy + 1}"
+            for name, count in zip(vehicles.names, vehicles.column("count"), strict=True)
+            for copy in range(count)
+        ]
+        fleet = cls(names, need_kwh, unmet_kwh, slot_kwh, begin, end, horizon)
+        battery_kwh = np.nan_to_num(vehicles.floats("battery_kwh"))[rows]
+        return fleet._with_drawn_needs(battery_kwh, aggregator.latest_slot(horizon), random)
+
+    def _with_drawn_needs(
+        self, battery_kwh: Floats, latest: int | None, random: np.random.Generator
+    ) -> "Fleet":
+        """Even draws that fit from slot `latest`, and if they can, from no later slot."""
+        if not battery_kwh.any():
+            return self
+        slots_left = self.end - np.maximum(self.begin, latest or 0)
+        slots_left = np.where(slots_left > 0, slots_left, self.end - self.begin)
+        most_kwh = np.minimum(battery_kwh, self.slot_kwh * slots_left)
+        fullest = replace(self, need_kwh=self.need_kwh + most_kwh)
+        for _ in range(_MOST_DRAWS):
+            drawn = replace(self, need_kwh=self.need_kwh + most_kwh * random.random(len(most_kwh)))
+            if latest is None or drawn.last_start <= latest or fullest.last_start > latest:
+                break
+        return drawn
+
+    @property
+    def first_start(self) -> int:
+        """Starting before the first vehicle arrives would be no different a choice."""
+        return int(self.begin.min())
+
+    @property
+    def last_start(self) -> int:
+        """Equation (9): the last slot from which every vehicle can still be filled."""
+        spare = (self.end - self.need_kwh / self.slot_kwh)[self.need_kwh > 0]
+        return min(int(spare.min() + SLOT_ROUNDING), int(np.ceil(self.end.max())) - 1)
+
+    def limit_kwh(self) -> Floats:
+        """The most that each vehicle (rows) takes in each slot."""
+        return self.slot_kwh[:, None] * self.horizon.presence(self.begin, self.end)
+
+    def uncontrolled_kwh(self) -> Floats:
+        """By slot, with every vehicle at full power from its arrival until it is full."""
+        full_at = self.begin + self.need_kwh / self.slot_kwh
+        return self.slot_kwh @ self.horizon.presence(self.begin, full_at)
+
+    def undeliverable_kwh(self, plan_kwh: Floats) -> float:
+        """How much of a pooled plan no split among the vehicles can deliver: a maximum flow."""
+        from scipy import sparse
+        from scipy.sparse.csgraph import maximum_flow
+
+        # Supply is rounded down and room up, so rounding never condemns a plan that works.
+        unit_kwh = max(self.need_kwh.sum(), plan_kwh.sum()) / _FLOW_UNITS
+        supply = np.floor(np.maximum(plan_kwh, 0) / unit_kwh)
+        room = np.ceil(np.minimum(self.limit_kwh().T / unit_kwh, _FLOW_UNITS))
+        need = np.ceil(self.need_kwh / unit_kwh)
+        # Nodes: the source, the slots, the vehicles, the sink.
+        edges = sparse.block_diag(
+            [sparse.coo_array(b) for b in (supply[None], room, need[:, None])]
+        )
+        nodes = edges.shape[0] + 1
+        capacities = edges.data.astype(np.int32), (edges.row, edges.col + 1)
+        flow = maximum_flow(sparse.csr_array(capacities, shape=(nodes, nodes)), 0, nodes - 1)
+        stuck = supply.sum() - flow.flow_value
+        return float(stuck * unit_kwh) if stuck > 1e-6 * _FLOW_UNITS else 0.0

@@ -1,0 +1,24 @@
+"""Charging power by bus, for the grid check. A mixed equilibrium gives its expected load."""
+
+from typing import cast
+
+import pandas as pd
+
+from ..core.decisions import read_schedule
+from ..core.result import Result
+from .market import Market
+from .scenario import ProspectScenario
+
+
+def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
+    scenario = cast(ProspectScenario, result.scenario)
+    market = Market.of(scenario)
+    schedules = {
+        "equilibrium": read_schedule(result.tables, market.names, market.slots),
+        "uncontrolled": market.uncontrolled(),
+    }
+    buses = pd.Series(market.buses)
+    return {
+        policy: pd.DataFrame(kwh / scenario.horizon.step_hours).groupby(buses, sort=False).sum().T
+        for policy, kwh in schedules.items()
+    }

@@ -1,0 +1,180 @@
+"""Solve the two-stage game backward: the subgames, then the starts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from ..core.options import AUTO, Options
+from ..core.result import Metric, Result, Tables
+from ..core.summary import format_cell
+from .certify import certify_play
+from .first_stage import FirstStage, solve_first_stage
+from .market import Market
+from .model import subgame_model
+from .payoffs import Table
+from .policies import Play, learned_policies
+from .profiles import all_profiles, pure_mix, support
+from .scenario import ProspectScenario
+from .subgames import Subgames, solve_subgame_model
+from .tables import tabulate
+
+_SOLVER_SUBGAMES = {"fast": 0, "central": 200, "best-response": 4}
+
+
+def build(scenario: ProspectScenario, options: Options) -> pyo.ConcreteModel:
+    """The potential QP of the subgame in `export_starts`, or else the equilibrium's likeliest."""
+    market = Market.of(scenario)
+    profile = _picked_profile(scenario, market)
+    if profile is None:
+        mix = solve_first_stage(scenario, Subgames(market, options.for_checks())).mix
+        profile = mix.argmax(axis=1)
+    return subgame_model(market, profile)
+
+
+def solve(scenario: ProspectScenario, options: Options, model: pyo.ConcreteModel | None) -> Result:
+    market, algorithm = Market.of(scenario), _algorithm(options, model)
+    picked = _picked_profile(scenario, market)
+    fast = Subgames(market, options.for_checks())
+    chosen = fast if algorithm == "fast" else Subgames(market, options, algorithm)
+    most = scenario.max_solver_subgames
+    fills_table = market.subgames <= (_SOLVER_SUBGAMES[algorithm] if most is None else most)
+    for_table = chosen if fills_table and model is None else fast
+
+    first = solve_first_stage(scenario, for_table)
+    if model is None:
+        played = all_profiles(support(first.mix))
+        play = Play(first.mix, played, chosen.schedules(played))
+        solver = chosen.solver
+    else:
+        play, solver = _play_with(model, first.mix, fast, options)
+    learned = []
+    if isinstance(first.payoffs, Table) and scenario.learning.iterations:
+        learned = learned_policies(scenario, first.payoffs, fast)
+
+    tables, metrics = tabulate(scenario.horizon, first, play, learned)
+    certificate = certify_play(scenario, market, play.mix, play.expected(play.schedules), options)
+    notes = _notes(scenario, first, metrics)
+    if for_table is not chosen and model is None:
+        notes.append(
+            f"Algorithm {algorithm} solved the subgames played, and algorithm fast the others: "
+            "raise max_solver_subgames to give it the whole table."
+        )
+    exported = play.mix.argmax(axis=1) if picked is None else picked
+    return Result(
+        scenario=scenario,
+        solver=solver,
+        formulation="qp",
+        algorithm=algorithm,
+        finding=_finding(tables, metrics, certificate.certified),
+        certificate=certificate,
+        metrics=metrics,
+        tables=tables,
+        notes=tuple(notes),
+        solved_model=lambda: subgame_model(market, exported) if model is None else model,
+    )
+
+
+def _algorithm(options: Options, model: pyo.ConcreteModel | None) -> str:
+    names_a_solver = options.solver != AUTO or bool(options.solver_options)
+    if options.algorithm == AUTO:
+        return "central" if names_a_solver or model is not None else "fast"
+    if model is not None and options.algorithm != "central":
+        raise InputError(f"Algorithm {options.algorithm} cannot solve your model: use central.")
+    if names_a_solver and options.algorithm == "fast":
+        raise InputError(
+            "Algorithm fast uses no solver: drop the solver and its options, or use central."
+        )
+    return options.algorithm
+
+
+def _picked_profile(scenario: ProspectScenario, market: Market) -> Ints | None:
+    if scenario.export_starts is None:
+        return None
+    for name, start, starts in zip(
+        market.names, scenario.export_starts, market.starts, strict=True
+    ):
+        if start not in starts:
+            raise InputError(
+                f"export_starts gives {name} slot {start}: choose from {starts[0]} to {starts[-1]}."
+            )
+    return np.array(scenario.export_starts, dtype=np.int64)
+
+
+def _play_with(
+    model: pyo.ConcreteModel, mix: Floats, fast: Subgames, options: Options
+) -> tuple[Play, str]:
+    """The play in which a user's model decides its own subgame.
+
+    If the equilibrium never reaches that subgame, its starts are played in place of the mix.
+    """
+    market = fast.market
+    starts = dict(model.start.items()) if hasattr(model, "start") else {}
+    choices = dict(zip(market.names, market.starts, strict=True))
+    if set(starts) != set(choices) or any(starts[name] not in choices[name] for name in starts):
+        raise InputError("The model is no subgame of this scenario: make it with evgames.build.")
+    profile = np.array([starts[name] for name in market.names], dtype=np.int64)
+    if not mix[np.arange(market.players), profile].all():
+        mix = pure_mix(profile, market.slots)
+    played = all_profiles(support(mix))
+    schedules = fast.schedules(played)
+    schedules[(played == profile).all(axis=1)], solver = solve_subgame_model(market, model, options)
+    return Play(mix, played, schedules), solver
+
+
+def _finding(tables: Tables, metrics: Mapping[str, Metric], is_certified: bool) -> str:
+    starts = sorted(
+        set(tables["starts"].query("probability > 0")[["slot", "time"]].itertuples(False))
+    )
+    when = (
+        f"at {starts[0].time}"
+        if len(starts) == 1
+        else f"from {starts[0].time} to {starts[-1].time}"
+    )
+    kind = "pure" if metrics["subgames_played"] == 1 else "mixed"
+    setting = (
+        f"In a {kind} equilibrium" if is_certified else "In this play, which is no equilibrium,"
+    )
+    equilibrium = tables["policies"].set_index("policy").loc["equilibrium"]
+    cost = _change(equilibrium["mean_saving_percent"])
+    ratio = _change(equilibrium["peak_to_average_reduction_percent"])
+    return (
+        f"{setting} the aggregators start {when}; against uncontrolled charging, their cost is on "
+        f"average {cost} and the peak-to-average ratio {ratio}."
+    )
+
+
+def _change(fall_percent: float) -> str:
+    if np.isnan(fall_percent):
+        return "not comparable"
+    if abs(fall_percent) < 0.05:
+        return "the same"
+    return f"{abs(fall_percent):.1f}% {'lower' if fall_percent > 0 else 'higher'}"
+
+
+def _notes(
+    scenario: ProspectScenario, first: FirstStage, metrics: Mapping[str, Metric]
+) -> list[str]:
+    notes = []
+    if not isinstance(first.payoffs, Table):
+        limit = f"max_subgames = {scenario.max_subgames:,}"
+        if first.payoffs.market.subgames <= scenario.max_subgames:
+            limit = "the memory allowed for it"
+        notes.append(
+            f"A table of {format_cell(metrics['subgames'])} subgames would pass {limit}, so best "
+            "responses found this equilibrium: the list of pure equilibria is not complete, and "
+            "the learning rule was not run."
+        )
+    if undeliverable_kwh := metrics["undeliverable_kwh"]:
+        notes.append(
+            f"The game pools each aggregator's chargers: {format_cell(undeliverable_kwh)} "
+            "kWh of the schedule cannot be delivered car by car (undeliverable_kwh)."
+        )
+    if unmet_kwh := metrics["unmet_kwh"]:
+        notes.append(
+            f"{format_cell(unmet_kwh)} kWh do not fit the vehicles' stays at full power, "
+            "and are left out of the game (unmet_kwh)."
+        )
+    return notes
