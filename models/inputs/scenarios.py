@@ -31,7 +31,7 @@ def load_scenario(source: Source, case: str | None, overrides: Mapping[str, Any]
         raise InputError(f"Give a game's name with the case {case!r}, not a scenario.")
     if isinstance(source, Scenario):
         frames: dict[str, pd.DataFrame] = {}
-        data = _with_frames(as_data(source, frames), frames)
+        data = with_frames(as_data(source, frames), frames)
         return validate(data, Path.cwd(), "scenario", overrides)
     if isinstance(source, Mapping):
         return validate(source, Path.cwd(), "scenario", overrides)
@@ -80,14 +80,14 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _with_frames(data: Any, frames: Mapping[str, pd.DataFrame]) -> Any:
+def with_frames(data: Any, frames: Mapping[str, pd.DataFrame]) -> Any:
     if not frames or not isinstance(data, dict | list):
         return data
     if isinstance(data, list):
-        return [_with_frames(entry, frames) for entry in data]
+        return [with_frames(entry, frames) for entry in data]
     if data.get("file") in frames:
         return frames[data["file"]]
-    return {key: _with_frames(entry, frames) for key, entry in data.items()}
+    return {key: with_frames(entry, frames) for key, entry in data.items()}
 
 
 def _check_header(data: Mapping[str, Any], label: str) -> None:
