@@ -1,8 +1,6 @@
 """The Python interface: load, build, solve, certify, export."""
 
-import math
 import os
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .core.certificate import Certificate
 from .core.errors import InputError, suggest
 from .core.game import Game
-from .core.options import AUTO, Options
+from .core.options import AUTO, Options, deadline_after
 from .core.result import Result, Tables
 from .core.scenario import Scenario
 from .inputs.scenarios import load_scenario
@@ -63,7 +61,7 @@ def solve(
         algorithm=algorithm,
         solver_options=dict(solver_options or {}),
         verbose=verbose,
-        deadline=_deadline(time_limit_s),
+        deadline=deadline_after(time_limit_s),
     )
     return solve_with(scenario, options, model)
 
@@ -127,13 +125,3 @@ def checked(game: Game, options: Options) -> Options:
 
         require_known(options.solver)
     return options
-
-
-def _deadline(time_limit_s: float | None) -> float | None:
-    if time_limit_s is None:
-        return None
-    if not 0 < time_limit_s < math.inf:
-        raise InputError(
-            f"The time limit must be a positive number of seconds, not {time_limit_s}."
-        )
-    return time.monotonic() + time_limit_s

@@ -1,12 +1,14 @@
 """How to solve, as opposed to what to solve."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .errors import NoEquilibriumError
+from .errors import InputError, NoEquilibriumError
 
 AUTO = "auto"
+TIME_LIMIT_MESSAGE = "The time limit passed before an equilibrium was certified: allow more time."
 
 
 @dataclass(frozen=True)
@@ -35,4 +37,9 @@ class Options:
         return Options(deadline=self.deadline)
 
 
-TIME_LIMIT_MESSAGE = "The time limit passed before an equilibrium was certified: allow more time."
+def deadline_after(time_limit_s: float | None) -> float | None:
+    if time_limit_s is None:
+        return None
+    if not 0 < time_limit_s < math.inf:
+        raise InputError(f"The time limit must be a positive number of seconds: {time_limit_s}.")
+    return time.monotonic() + time_limit_s

@@ -84,7 +84,7 @@ class Result:
             "certificate": self.certificate.as_data(),
             "metrics": {name: _json_value(value) for name, value in self.metrics.items()},
             "tables": {
-                name: {str(key): [_json_value(v) for v in table[key].tolist()] for key in table}
+                name: table_as_data(table)
                 for name, table in self.tables.items()
                 if name not in large
             },
@@ -93,6 +93,10 @@ class Result:
             "seed": self.scenario.seed,
             "versions": dict(self.versions),
         }
+
+
+def table_as_data(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {str(key): [_json_value(cell) for cell in table[key].tolist()] for key in table}
 
 
 def _json_value(value: Any) -> Any:
