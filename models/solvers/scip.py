@@ -17,6 +17,7 @@ _STATUS: dict[str, Status] = {
     "unbounded": "unbounded",
     "timelimit": "time_limit",
 }
+_LARGEST_BIG_M = 1e4  # beyond it, a switch within SCIP's tolerance of 0 would let too much through
 
 
 def solve(program: Program, request: Request) -> Answer:
@@ -56,13 +57,29 @@ def _add_program(scip: pyscipopt.Model, program: Program) -> list[Any]:
     for body, lower, upper in zip(bodies, program.row_lower, program.row_upper, strict=True):
         if np.isfinite(lower) or np.isfinite(upper):
             scip.addCons(pyscipopt.ExprCons(body, _finite(lower), _finite(upper)))
+    # SCIP 10's SOS1 handler is the faster, but has crashed on sets that share variables.
+    overlap = sum(map(len, program.sos1)) > len({m for members in program.sos1 for m in members})
     for members in program.sos1:
-        scip.addConsSOS1([x[member] for member in members])
+        if overlap:
+            _add_sos1_by_binaries(scip, [x[member] for member in members])
+        else:
+            scip.addConsSOS1([x[member] for member in members])
 
     objective = pyscipopt.quicksum(w * v for w, v in zip(program.cost, x, strict=True) if w)
     objective += pyscipopt.quicksum(_epigraphs(scip, program, x))
     scip.setObjective(objective + program.constant)
     return x
+
+
+def _add_sos1_by_binaries(scip: pyscipopt.Model, members: list[Any]) -> None:
+    switches = [scip.addVar(vtype="B") for _ in members]
+    scip.addCons(pyscipopt.quicksum(switches) == 1)
+    for member, switch in zip(members, switches, strict=True):
+        for sign, reach in ((1, member.getUbOriginal()), (-1, -member.getLbOriginal())):
+            if reach > _LARGEST_BIG_M:
+                scip.addConsIndicator(sign * member <= 0, switch, activeone=False)
+            elif reach > 0:
+                scip.addCons(sign * member <= reach * switch)
 
 
 def _epigraphs(scip: pyscipopt.Model, program: Program, x: list[Any]) -> list[Any]:
