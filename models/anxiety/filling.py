@@ -1,0 +1,79 @@
+"""Water-filling: an EV's own problem, solved exactly and without a solver."""
+
+import numpy as np
+from numba import njit
+
+from ..core.arrays import Floats, Ints
+from .stage import Stage
+
+
+def best_response(stage: Stage, congestion_price: Floats) -> Floats:
+    """What each EV draws in each cell if it pays the congestion prices, and ignores the rest."""
+    slope = stage.slope + congestion_price[stage.slot]
+    return fill_each(stage.starts, stage.curvature, slope, stage.most_kwh, stage.energy_kwh)
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def fill_each(
+    starts: Ints, curvature: Floats, slope: Floats, most: Floats, totals: Floats
+) -> Floats:
+    """`fill` for each run of entries from one of `starts` to the next."""
+    amounts = np.empty(len(most))
+    for run in range(len(totals)):
+        first, stop = starts[run], starts[run + 1]
+        filled = fill(curvature[first:stop], slope[first:stop], most[first:stop], totals[run])
+        for entry in range(stop - first):
+            amounts[first + entry] = filled[entry]
+    return amounts
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def fill(curvature: Floats, slope: Floats, most: Floats, total: float) -> Floats:
+    """Minimise Σ curvature x²/2 + slope x over 0 ≤ x ≤ most, with Σ x as near `total` as fits.
+
+    Entries fill up to a common marginal cost. Their sum is linear in that level between the
+    kinks where one begins or is full, so the kinks are searched, and the rest is interpolation.
+    """
+    size = len(most)
+    full_at, kinks = np.empty(size), np.empty(2 * size)
+    for entry in range(size):
+        # Even a flat entry fills over some width, so that ties are split and not lost.
+        width = max(curvature[entry] * most[entry], 1e-15 * abs(slope[entry]), 1e-150)
+        full_at[entry] = slope[entry] + width
+        kinks[2 * entry], kinks[2 * entry + 1] = slope[entry], full_at[entry]
+    amounts, above = np.zeros(size), np.empty(size)
+    low, high, open_kinks = -np.inf, np.inf, 2 * size
+    while open_kinks:
+        level = kinks[open_kinks // 2]
+        if _pour(level, slope, full_at, most, above) < total:
+            low = level
+        else:
+            high = level
+        kept = 0
+        for kink in kinks[:open_kinks]:
+            if low < kink < high:
+                kinks[kept] = kink
+                kept += 1
+        open_kinks = kept
+    below_sum = _pour(low, slope, full_at, most, amounts)
+    above_sum = _pour(high, slope, full_at, most, above)
+    if below_sum < total <= above_sum:
+        share = (total - below_sum) / (above_sum - below_sum)
+        for entry in range(size):
+            amounts[entry] += share * (above[entry] - amounts[entry])
+    return amounts
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _pour(level: float, slope: Floats, full_at: Floats, most: Floats, amounts: Floats) -> float:
+    """Writes what each entry holds at `level`, and gives the sum."""
+    total = 0.0
+    for entry in range(len(most)):
+        if level <= slope[entry]:
+            amounts[entry] = 0.0
+        elif level >= full_at[entry]:
+            amounts[entry] = most[entry]
+        else:
+            amounts[entry] = most[entry] * (level - slope[entry]) / (full_at[entry] - slope[entry])
+        total += amounts[entry]
+    return total
