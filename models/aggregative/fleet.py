@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numba
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from .compiled import kernel
@@ -81,6 +82,11 @@ class Fleet:
     def vehicles(self) -> float:
         """The number of players."""
         return float(self.count.sum())
+
+    @property
+    def bus_names(self) -> Any:
+        """Each row's bus."""
+        return pd.array(self.buses, dtype="string[pyarrow]").take(self.bus)
 
     def take(self, rows: Ints) -> "Fleet":
         """The fleet of these rows alone."""

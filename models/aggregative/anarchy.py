@@ -1,0 +1,68 @@
+"""The price of anarchy: the equilibrium's cost against the least that a planner could reach."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.options import Options
+from ..solvers.gateway import solve_model
+from .fast import clear, respond
+from .fleet import Fleet
+from .market import KWH_PER_MWH, Market
+from .model import least_bill_model, welfare_model
+from .response import Tariff
+
+_SAMPLE_SIZE = 30_000
+
+
+@dataclass(frozen=True)
+class Optima:
+    """The planner's two optima, or lower bounds on them. Adders are transfers, and do not count."""
+
+    social_cost: float
+    bill: float
+    is_exact: bool
+
+
+def solved_optima(market: Market, fleet: Fleet, options: Options) -> Optima:
+    plain = replace(market, adder=np.zeros_like(market.adder))
+    social_cost, bill = (
+        solve_model(build(plain, fleet), options.for_checks()).objective
+        for build in (welfare_model, least_bill_model)
+    )
+    return Optima(social_cost, bill, is_exact=True)
+
+
+def bounded_optima(market: Market, fleet: Fleet, load_kwh: Floats, options: Options) -> Optima:
+    """Lower bounds by weak duality, which hold whatever load they are taken at.
+
+    They are tight at the planner's own load. The least bill is the least social cost of a market
+    twice as steep.
+    """
+    plain = replace(market, adder=np.zeros_like(market.adder))
+    steep = replace(plain, price_slope=2 * market.price_slope)
+    sample = fleet.sample(_SAMPLE_SIZE)
+    # Among many EVs, the equilibrium is nearer the social optimum than a sample's optimum is.
+    if sample is fleet or market.adder.any():
+        load_kwh = _planned_load_kwh(plain, sample, options)
+    return Optima(
+        social_cost=_social_cost_bound(plain, fleet, load_kwh),
+        bill=_social_cost_bound(steep, fleet, _planned_load_kwh(steep, sample, options)),
+        is_exact=False,
+    )
+
+
+def _planned_load_kwh(market: Market, fleet: Fleet, options: Options) -> Floats:
+    """From the prices rather than the plans, which are sensitive to their last digits."""
+    rise = clear(market, fleet, options, own_weight=0).price - market.baseline_price
+    return np.divide(rise, market.slope_per_kwh, out=np.zeros_like(rise), where=rise != 0)
+
+
+def _social_cost_bound(market: Market, fleet: Fleet, load_kwh: Floats) -> float:
+    """The convex cost lies above its tangent at `load_kwh`, which each EV can minimise alone."""
+    price = market.price(load_kwh)
+    cheapest = respond(Tariff.of(price + market.adder, np.zeros(fleet.slots)), fleet)
+    return (
+        market.social_cost(load_kwh) + float(price @ (cheapest.load_kwh - load_kwh)) / KWH_PER_MWH
+    )

@@ -1,0 +1,274 @@
+"""The fast path: Newton's method on the slots' prices.
+
+Given prices λ, the potential (29) falls apart into one problem for each EV, min Σ λx + βx²/2,
+which `response` solves exactly. What remains is λ = α + βX(λ), one equation a slot: the gradient
+of the concave dual function, set to zero.
+
+In a large fleet the EVs' own term βx²/2 is so small that X(λ) is almost a step function. So that
+term begins larger by a factor, `softness`, which falls to 1 in stages, and the first stages run on
+samples of the fleet. They only give a start: the answer is every EV's own exact plan.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import NoEquilibriumError
+from ..core.limits import require_within
+from ..core.options import Options
+from ..core.progress import Advance, progress
+from .fleet import Envelope, Fleet
+from .market import Market
+from .response import Tariff, Totals, Work, plan_all
+
+MAX_FAST_SLOTS = 3000  # the Jacobian is dense
+MOST_PASSES = 2000
+
+_FIRST_SAMPLE = 200
+_SAMPLE_GROWTH = 12
+_MOST_TRIALS = 60
+_EPSILON = float(np.finfo(float).eps)
+# Rounding a price moves the load of n EVs by n rounding errors. Past this many players, doubles
+# cannot hold an EV's own effect on the price, which is then taken as that of one in this many.
+_MOST_PLAYERS_RESOLVED = 2e7
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """Prices at which the EVs' own plans add up to the load that gives those prices."""
+
+    price: Floats
+    load_kwh: Floats
+    passes: int
+    """Passes over the whole fleet."""
+
+
+def equilibrium(market: Market, fleet: Fleet, options: Options) -> tuple[Floats, Clearing]:
+    """Every EV's plan in kWh, EVs × slots, and the prices."""
+    require_fast_size(fleet.slots)
+    schedule_kwh = np.empty((len(fleet), fleet.slots))
+    return schedule_kwh, clear(market, fleet, options, schedule_kwh=schedule_kwh)
+
+
+def require_fast_size(slots: int) -> None:
+    remedy = "use longer slots, or the central algorithm and no beliefs"
+    require_within(slots, MAX_FAST_SLOTS, "slots in the fast algorithm", remedy)
+
+
+def clear(
+    market: Market,
+    fleet: Fleet,
+    options: Options,
+    *,
+    own_weight: float = 1.0,
+    schedule_kwh: Floats | None = None,
+) -> Clearing:
+    """Minimise the potential, with the EVs' own term times `own_weight`. Nash's weight is 1."""
+    require_fast_size(fleet.slots)
+    final = max(own_weight, fleet.vehicles / _MOST_PLAYERS_RESOLVED)
+    softness, price = max(fleet.vehicles, final), market.baseline_price
+    with progress("Finding prices, passes over the fleet") as advance:
+        for sample in _samples(fleet):
+            search = _Search(market, sample, options, lambda _: None)
+            # A sample's prices are good to about 1/√size of the fleet's effect on them.
+            floor = max(final, _SOFT * fleet.vehicles / np.sqrt(len(sample)))
+            point = search.soften(search.at(price, softness), floor)
+            softness, price = floor, point.price + point.step
+        search = _Search(market, fleet, options, advance, schedule_kwh, final)
+        point = search.settle(search.soften(search.at(price, softness), final), exactly=True)
+    return Clearing(point.price, point.totals.load_kwh, search.passes)
+
+
+_SOFT = 1.0
+
+
+def respond(
+    tariff: Tariff,
+    fleet: Fleet,
+    *,
+    tariff_row: Ints | None = None,
+    schedule_kwh: Floats | None = None,
+    with_slopes: bool = False,
+) -> Totals:
+    """One pass: every EV's best plan under its bus's row of the tariff, or under `tariff_row`."""
+    row = fleet.bus if tariff_row is None else tariff_row
+
+    def on_part(rows: slice, envelope: Envelope) -> Totals:
+        plans = np.empty_like(envelope.max_kwh) if schedule_kwh is None else schedule_kwh[rows]
+        totals = Totals.zeros(fleet.slots, with_slopes)
+        plan_all(Work.under(tariff), tariff, envelope, row[rows], fleet.count[rows], plans, totals)
+        return totals
+
+    parts = fleet.map(on_part)
+    totals = next(parts)
+    for part in parts:
+        for total, addend in zip(totals, part, strict=True):
+            total += addend
+    return totals
+
+
+def _samples(fleet: Fleet) -> Iterator[Fleet]:
+    size = _FIRST_SAMPLE
+    while 4 * size <= len(fleet):
+        yield fleet.sample(size)
+        size *= _SAMPLE_GROWTH
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The dual function at one set of prices. Slots with no slope keep their baseline price."""
+
+    market: Market
+    price: Floats
+    softness: float
+    totals: Totals
+    supply: Floats
+    """The kWh that the market gives per unit rise of each price: 1/β, or 0 if it cannot rise."""
+
+    @cached_property
+    def gradient(self) -> Floats:
+        supplied_kwh = (self.price - self.market.baseline_price) * self.supply
+        return np.where(self.supply > 0, self.totals.load_kwh - supplied_kwh, 0.0)
+
+    @cached_property
+    def own_term(self) -> float:
+        return float(self.softness * self.market.slope_per_kwh @ self.totals.squares) / 2
+
+    @cached_property
+    def value(self) -> float:
+        rise = self.price - self.market.baseline_price
+        return float(self.totals.cost.sum() + self.own_term - rise**2 @ self.supply / 2)
+
+    @cached_property
+    def response(self) -> Floats:
+        """Minus the Jacobian of the load."""
+        swaps = self.totals.swaps + self.totals.swaps.T
+        return np.diag(swaps.sum(axis=1) + self.totals.drops) - swaps
+
+    @cached_property
+    def step(self) -> Floats:
+        return self.step_to(self.softness)
+
+    @property
+    def shortfall(self) -> float:
+        """By Newton's model, how far the dual function is below its maximum."""
+        return float(self.gradient @ self.step) / 2
+
+    def step_to(self, softness: float) -> Floats:
+        """The step that clears the market at `softness`, if no EV's tight constraints change."""
+        ratio, moves = self.softness / softness, np.flatnonzero(self.supply)
+        matrix = ratio * self.response[moves][:, moves] + np.diag(self.supply[moves])
+        excess_kwh = self.gradient + (ratio - 1) * self.totals.drift_kwh
+        step = np.zeros_like(self.price)
+        step[moves] = np.linalg.solve(matrix, excess_kwh[moves])
+        return step
+
+    def bend(self, direction: Floats) -> float:
+        """Minus the dual function's second derivative along a direction."""
+        return float(direction @ self.response @ direction + direction**2 @ self.supply)
+
+
+@dataclass
+class _Search:
+    market: Market
+    fleet: Fleet
+    options: Options
+    advance: Advance
+    schedule_kwh: Floats | None = None
+    final_softness: float = 0.0
+    """Passes at this softness write the schedule."""
+    passes: int = 0
+
+    @cached_property
+    def supply(self) -> Floats:
+        """A slope too small to move the price by a rounding error counts as none."""
+        slope, most_kwh = self.market.slope_per_kwh, self.fleet.count @ self.fleet.slot_kwh
+        moves = slope * most_kwh > _EPSILON * np.abs(self.market.baseline_price).max()
+        return np.divide(1, slope, out=np.zeros_like(slope), where=moves)
+
+    def at(self, price: Floats, softness: float) -> _Point:
+        self.options.seconds_left()
+        self.passes += 1
+        tariff = Tariff.of(price + self.market.adder, softness * self.market.slope_per_kwh)
+        schedule_kwh = self.schedule_kwh if softness == self.final_softness else None
+        totals = respond(tariff, self.fleet, schedule_kwh=schedule_kwh, with_slopes=True)
+        self.advance(1)
+        return _Point(self.market, price, softness, totals, self.supply)
+
+    def soften(self, point: _Point, target: float) -> _Point:
+        """Follow the prices as the softness falls to `target`, in leaps as long as they hold."""
+        leap = _FIRST_LEAP
+        point = self.settle(point)
+        while point.softness > target:
+            softness = max(target, point.softness / leap)
+            leap = point.softness / softness
+            trial = self.at(point.price + point.step_to(softness), softness)
+            if leap > _SAFE_LEAP and trial.shortfall > _ACCEPT * point.own_term / leap**_POWER:
+                leap = max(np.sqrt(leap), _SAFE_LEAP)
+                continue
+            passes = self.passes
+            point = self.settle(trial)
+            leap = max(leap**2 if passes == self.passes else leap, _SAFE_LEAP)
+        return point
+
+    def settle(self, point: _Point, exactly: bool = False) -> _Point:
+        """Newton steps, until the prices are right, or else near enough to soften further."""
+        while not self._is_cleared(point):
+            if not exactly and point.shortfall <= _NEAR * point.own_term:
+                break
+            if self.passes >= MOST_PASSES:
+                raise self._failure(point)
+            point = self._line_search(point)
+        return point
+
+    def _is_cleared(self, point: _Point) -> bool:
+        market = self.market
+        size = (
+            np.abs(point.price) + np.abs(market.baseline_price) + np.abs(market.adder).max(axis=0)
+        )
+        rounding = _EPSILON * (1000 + 2 * self.fleet.vehicles / point.softness) * size
+        return bool((np.abs(point.gradient) <= rounding * point.supply).all())
+
+    def _line_search(self, start: _Point) -> _Point:
+        """A point along the Newton step where the dual function is higher, and much flatter."""
+        step, first_slope = start.step, 2 * start.shortfall
+        noise = 1e-13 * float(np.abs(start.totals.cost).sum() + start.own_term)
+        low, high, length = (0.0, start.value, first_slope), (1.0, 0.0, 0.0), 1.0
+        for _ in range(_MOST_TRIALS):
+            point = self.at(start.price + length * step, start.softness)
+            slope = float(point.gradient @ step)
+            is_flatter = abs(slope) <= first_slope / 2 and point.value >= start.value - noise
+            if is_flatter or (length == 1 and slope > 0) or self._is_cleared(point):
+                break
+            if slope > 0:
+                low = (length, point.value, slope)
+            else:
+                high = (length, point.value, slope)
+            length += slope / point.bend(step)
+            if not low[0] < length < high[0]:
+                length = _where_tangents_meet(low, high)
+        return point
+
+    def _failure(self, point: _Point) -> NoEquilibriumError:
+        error = float(np.abs(self.market.price(point.totals.load_kwh) - point.price).max())
+        return NoEquilibriumError(
+            f"The fast algorithm did not converge in {self.passes:,} passes, with a price still "
+            f"{error:.3g} per MWh off: try the central algorithm.",
+            "not_converged",
+            {"passes": self.passes, "price_error": error},
+        )
+
+
+_FIRST_LEAP, _SAFE_LEAP, _ACCEPT, _POWER, _NEAR = 10.0, 4.0, 1.0, 0.5, 0.01
+
+
+def _where_tangents_meet(
+    low: tuple[float, float, float], high: tuple[float, float, float]
+) -> float:
+    """Ends are (length, value, slope). This lands on a kink, where many EVs change slots at once."""
+    width = high[0] - low[0]
+    share = ((high[1] - low[1]) / width - high[2]) / (low[2] - high[2]) if width else 0.5
+    return low[0] + width * (min(max(share, 0.01), 0.99) if 0 < share < 1 else 0.5)

@@ -1,0 +1,24 @@
+"""Charging power by bus, for the power flow."""
+
+from typing import cast
+
+import pandas as pd
+
+from ..core.decisions import read_schedule
+from ..core.result import Result
+from .policies import uncontrolled
+from .population import fleet_of
+from .scenario import AggregativeScenario
+
+
+def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
+    scenario = cast(AggregativeScenario, result.scenario)
+    fleet = fleet_of(scenario)
+    loads_kwh = {
+        "equilibrium": fleet.bus_load_kwh(read_schedule(result.tables, fleet.names, fleet.slots)),
+        "uncontrolled": uncontrolled(fleet).bus_load_kwh,
+    }
+    return {
+        policy: pd.DataFrame(load_kwh.T / scenario.horizon.step_hours, columns=list(fleet.buses))
+        for policy, load_kwh in loads_kwh.items()
+    }

@@ -1,0 +1,174 @@
+"""Solve the aggregative game by its Pyomo model or by the fast path, and say what came of it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.options import AUTO, Options
+from ..core.progress import progress
+from ..core.result import Metric, Result
+from ..core.summary import format_cell
+from ..solvers.gateway import solve_model
+from ..solvers.values import values
+from . import fast
+from .anarchy import bounded_optima, solved_optima
+from .certify import certify_schedule
+from .duals import duals_table
+from .fleet import Fleet
+from .market import Market
+from .model import potential_model, require_explicit_size
+from .population import distinct_vehicles, fleet_of
+from .scenario import AggregativeScenario
+from .tables import anarchy_metrics, tabulate
+
+# In EVs × slots.
+MOST_CELLS_FOR_AUTO_CENTRAL = 2_400
+MOST_CELLS_FOR_EXACT_ANARCHY = 24_000
+
+
+@dataclass(frozen=True)
+class Play:
+    """The EVs' plans, and how they were found."""
+
+    schedule_kwh: Floats
+    algorithm: str
+    solver: str
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
+
+
+def market_and_fleet(scenario: AggregativeScenario) -> tuple[Market, Fleet]:
+    """The scenario as the arrays that the models and algorithms of this folder take."""
+    fleet = fleet_of(scenario)
+    return Market.of(scenario, fleet), fleet
+
+
+def build(scenario: AggregativeScenario, options: Options) -> pyo.ConcreteModel:
+    require_explicit_size(distinct_vehicles(scenario), scenario.horizon.slots)
+    return potential_model(*market_and_fleet(scenario))
+
+
+def solve(
+    scenario: AggregativeScenario, options: Options, model: pyo.ConcreteModel | None
+) -> Result:
+    algorithm = choose_algorithm(scenario, options, model)
+    market, fleet = market_and_fleet(scenario)
+    if algorithm == "fast":
+        play = play_fast(market, fleet, options)
+    else:
+        play = play_central(market, fleet, options, model)
+    return report(scenario, market, fleet, play, options)
+
+
+def choose_algorithm(
+    scenario: AggregativeScenario, options: Options, model: pyo.ConcreteModel | None
+) -> str:
+    """Also refuses a scenario that is too large for the algorithm, before its fleet is made."""
+    rows, slots = distinct_vehicles(scenario), scenario.horizon.slots
+    needs_solver = model is not None or options.solver != AUTO or bool(options.solver_options)
+    algorithm = options.algorithm
+    if algorithm == "fast" and needs_solver:
+        what = "a changed model" if model is not None else "a solver or its options"
+        raise InputError(f"The fast algorithm cannot take {what}: use the central algorithm.")
+    if algorithm == AUTO:
+        suits_pyomo = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or slots > fast.MAX_FAST_SLOTS
+        algorithm = "central" if needs_solver or suits_pyomo else "fast"
+    if algorithm == "central":
+        require_explicit_size(rows, slots)
+    if algorithm == "fast" or scenario.beliefs:
+        fast.require_fast_size(slots)
+    return algorithm
+
+
+def play_fast(market: Market, fleet: Fleet, options: Options) -> Play:
+    schedule_kwh, clearing = fast.equilibrium(market, fleet, options)
+    return Play(schedule_kwh, "fast", "built-in", metrics={"passes": clearing.passes})
+
+
+def play_central(
+    market: Market, fleet: Fleet, options: Options, model: pyo.ConcreteModel | None = None
+) -> Play:
+    with progress("Building, then solving, the Pyomo model", 2) as advance:
+        if model is None:
+            model = potential_model(market, fleet)
+        elif not _is_model_of(model, fleet):
+            raise InputError("The model's EVs or slots are not this scenario's: build it again.")
+        advance(1)
+        solution = solve_model(model, options)
+        advance(1)
+    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
+    # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
+    schedule_kwh[np.abs(schedule_kwh) < 1e-10 * fleet.capacity_kwh[:, None]] = 0
+    tables = {}
+    if len(solution.duals) and model.component("potential") is not None:
+        tables["duals"] = duals_table(model, solution, market, fleet, schedule_kwh)
+    return Play(schedule_kwh, "central", solution.solver, tables)
+
+
+def _is_model_of(model: pyo.ConcreteModel, fleet: Fleet) -> bool:
+    if model.component("charge_kwh") is None:
+        return False
+    return list(model.vehicles) == list(fleet.names) and len(model.slots) == fleet.slots
+
+
+def report(
+    scenario: AggregativeScenario, market: Market, fleet: Fleet, play: Play, options: Options
+) -> Result:
+    """Certify the plans in `market`, and set them beside the other policies and the optima."""
+    certificate = certify_schedule(scenario, market, fleet, play.schedule_kwh, options)
+    tables, metrics = tabulate(scenario, market, fleet, play.schedule_kwh, options)
+    load_kwh = fleet.load_kwh(play.schedule_kwh)
+    is_small = play.schedule_kwh.size <= MOST_CELLS_FOR_EXACT_ANARCHY
+    if play.algorithm == "central" and (is_small or fleet.slots > fast.MAX_FAST_SLOTS):
+        optima = solved_optima(market, fleet, options)
+    else:
+        optima = bounded_optima(market, fleet, load_kwh, options)
+    metrics |= {**anarchy_metrics(market, load_kwh, optima), **play.metrics}
+    return Result(
+        scenario=scenario,
+        solver=play.solver,
+        formulation="qp",
+        algorithm=play.algorithm,
+        finding=_finding(metrics, certificate.certified, market),
+        certificate=certificate,
+        metrics=metrics,
+        tables={**tables, **play.tables},
+        notes=tuple(_notes(scenario, market, fleet)),
+    )
+
+
+def _finding(metrics: Mapping[str, Metric], is_certified: bool, market: Market) -> str:
+    shown = {key: format_cell(value) for key, value in metrics.items()}
+    setting = "At the equilibrium" if is_certified else "In this schedule, which is no equilibrium"
+    who = "the EV" if metrics["vehicles"] == 1 else f"{shown['vehicles']} EVs"
+    verb = "s" if metrics["vehicles"] == 1 else ""
+    if not metrics["ev_energy_mwh"]:
+        return f"{setting}, {who} buy{verb} nothing."
+    paid = f"{setting}, {who} pay{verb} a mean {shown['mean_price']} per MWh"
+    if not metrics["uncontrolled_ev_energy_mwh"]:
+        return f"{paid}; uncontrolled, nothing would be bought."
+    demand = "total demand" if market.other_demand_mwh.any() else "EV demand"
+    return (
+        f"{paid}, against {shown['uncontrolled_mean_price']} uncontrolled, and the "
+        f"peak-to-average ratio of {demand} is {shown['peak_to_average']}, against "
+        f"{shown['uncontrolled_peak_to_average']}."
+    )
+
+
+def _notes(scenario: AggregativeScenario, market: Market, fleet: Fleet) -> Iterator[str]:
+    reference = scenario.market.reference_vehicles
+    if reference not in (None, fleet.vehicles):
+        yield f"The market is scaled from {reference:,} EVs to {fleet.vehicles:,.0f}."
+    shares = fleet.driving_scale[fleet.driving_scale < 1]
+    if len(shares):
+        yield (
+            f"{len(shares):,} of {len(fleet):,} days could not be driven on the battery, and were "
+            f"shortened by {1 - shares.mean():.0%} on average (see fleet.undrivable)."
+        )
+    if not market.price_slope.all():
+        yield "Where the price slope is zero, prices are unique but the EVs' plans may not be."

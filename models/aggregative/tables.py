@@ -1,0 +1,135 @@
+"""A schedule's tables and metrics, beside those of the other policies."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.decisions import schedule_table
+from ..core.metrics import peak_to_average, ratio
+from ..core.options import Options
+from ..core.result import Metric
+from .anarchy import Optima
+from .beliefs import Outcome, play
+from .fleet import Envelope, Fleet
+from .market import KWH_PER_MWH, Market
+from .policies import price_taking_load_kwh, uncontrolled
+from .scenario import AggregativeScenario
+
+
+def tabulate(
+    scenario: AggregativeScenario,
+    market: Market,
+    fleet: Fleet,
+    schedule_kwh: Floats,
+    options: Options,
+) -> tuple[dict[str, pd.DataFrame], dict[str, Metric]]:
+    """Money is at the market's realised prices, without any adder."""
+    on_arrival = uncontrolled(fleet)
+    loads_kwh = {
+        "equilibrium": fleet.load_kwh(schedule_kwh),
+        "uncontrolled": on_arrival.bus_load_kwh.sum(axis=0),
+        "price_taking": price_taking_load_kwh(market, fleet),
+    }
+    slots = scenario.horizon.table(
+        baseline_price=market.baseline_price,
+        price_slope=market.price_slope,
+        other_demand_mwh=market.other_demand_mwh,
+        driving_mwh=on_arrival.driving_kwh / KWH_PER_MWH,
+    )
+    for policy, load_kwh in loads_kwh.items():
+        slots[f"{prefix(policy)}price"] = market.price(load_kwh)
+        slots[f"{prefix(policy)}ev_load_mwh"] = load_kwh / KWH_PER_MWH
+
+    outcomes = {b.name: play(scenario, b, market, fleet, options) for b in scenario.beliefs}
+    loads_kwh |= {name: outcome.load_kwh for name, outcome in outcomes.items()}
+    measures = {policy: _measures(market, load_kwh) for policy, load_kwh in loads_kwh.items()}
+    vehicles = _vehicles(fleet, schedule_kwh, slots["price"].to_numpy())
+    tables = {
+        "slots": slots,
+        "policies": pd.DataFrame([{"policy": policy, **row} for policy, row in measures.items()]),
+        "vehicles": vehicles,
+        "schedule": schedule_table(fleet.names, schedule_kwh),
+    }
+    if outcomes:
+        rows = [_belief(scenario, market, name, outcome) for name, outcome in outcomes.items()]
+        tables["beliefs"] = pd.concat(rows, ignore_index=True)
+
+    metrics: dict[str, Metric] = {"vehicles": round(fleet.vehicles)}
+    for policy, row in measures.items():
+        metrics |= {prefix(policy) + key: value for key, value in row.items()}
+    if scenario.fleet is not None:
+        daily_kwh = on_arrival.driving_kwh.sum() / fleet.vehicles * fleet.days.period / fleet.slots
+        metrics["daily_km"] = ratio(daily_kwh, scenario.fleet.consumption_kwh_per_km)
+        metrics["shortened_days"] = int((fleet.driving_scale < 1).sum())
+    return tables, metrics
+
+
+def prefix(policy: str) -> str:
+    """What stands before the names of a policy's metrics and columns."""
+    return "" if policy == "equilibrium" else f"{policy}_"
+
+
+def anarchy_metrics(market: Market, load_kwh: Floats, optima: Optima) -> dict[str, Metric]:
+    """A ratio has no meaning where the optimum is not positive. The difference always has."""
+    metrics: dict[str, Metric] = {}
+    for name, cost, least in (
+        ("social_cost", market.social_cost(load_kwh), optima.social_cost),
+        ("ev_cost", market.bill(load_kwh), optima.bill),
+    ):
+        has_meaning = least > 0 and load_kwh.any()
+        metrics[f"least_{name}"] = least
+        metrics[f"price_of_anarchy_{name}"] = cost / least if has_meaning else math.nan
+    return {**metrics, "price_of_anarchy_kind": "exact" if optima.is_exact else "upper bound"}
+
+
+def _measures(market: Market, load_kwh: Floats) -> dict[str, float]:
+    ev_mwh, price = load_kwh / KWH_PER_MWH, market.price(load_kwh)
+    total_mwh = market.other_demand_mwh + ev_mwh
+    return {
+        "ev_energy_mwh": float(ev_mwh.sum()),
+        "mean_price": ratio(market.bill(load_kwh), ev_mwh.sum()),
+        "peak_price": float(price.max()),
+        "ev_cost": market.bill(load_kwh),
+        "social_cost": market.social_cost(load_kwh),
+        "total_cost": float(price @ total_mwh),
+        "peak_mwh": float(total_mwh.max()),
+        "peak_to_average": peak_to_average(total_mwh),
+    }
+
+
+def _vehicles(fleet: Fleet, schedule_kwh: Floats, price: Floats) -> pd.DataFrame:
+    """For one EV of each row."""
+    ones, driving_kwh = np.ones(fleet.slots), np.empty(len(fleet))
+
+    def on_part(rows: slice, envelope: Envelope) -> None:
+        driving_kwh[rows] = np.einsum("vt->v", envelope.driving_kwh)
+
+    fleet.run(on_part)
+    energy_kwh = schedule_kwh @ ones
+    stored_kwh = fleet.efficiency * energy_kwh - driving_kwh
+    columns = {
+        "name": fleet.names,
+        "count": fleet.count.astype(np.int64),
+        **({"bus": fleet.bus_names} if any(fleet.buses) else {}),
+        "driving_kwh": driving_kwh,
+        "energy_kwh": energy_kwh,
+        "cost": schedule_kwh @ (price / KWH_PER_MWH),
+        "soc_initial": fleet.soc_initial,
+        "soc_final": fleet.soc_initial + stored_kwh / fleet.capacity_kwh,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _belief(
+    scenario: AggregativeScenario, market: Market, name: str, outcome: Outcome
+) -> pd.DataFrame:
+    table = scenario.horizon.table(
+        price=market.price(outcome.load_kwh),
+        ev_load_mwh=outcome.load_kwh / KWH_PER_MWH,
+        believed_price=outcome.believed_price,
+        believed_driving_mwh=outcome.believed_driving_kwh / KWH_PER_MWH,
+    )
+    table.insert(0, "name", name)
+    return table
