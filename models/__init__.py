@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from .core.certificate import Certificate
     from .core.result import Result
     from .core.scenario import Scenario
+    from .outputs.opening import open_result
+    from .outputs.saving import save
+    from .studies.reproduction import reproduce
+    from .studies.sweeps import sweep
 
 __all__ = [
     "Certificate",
@@ -22,7 +26,11 @@ __all__ = [
     "certify",
     "export",
     "load",
+    "open_result",
+    "reproduce",
+    "save",
     "solve",
+    "sweep",
 ]
 
 # Imported on first use, so that `evgames --help` waits for neither pandas nor Pyomo.
@@ -31,6 +39,10 @@ _HOME_OF = {
     "Result": ".core.result",
     "Scenario": ".core.scenario",
     **dict.fromkeys(["build", "certify", "export", "load", "solve"], ".api"),
+    "open_result": ".outputs.opening",
+    "reproduce": ".studies.reproduction",
+    "save": ".outputs.saving",
+    "sweep": ".studies.sweeps",
 }
 
 

@@ -26,6 +26,9 @@ from .core.options import TIME_LIMIT_MESSAGE
 _EXAMPLES = """examples:
   evgames --model trilevel                    the default case of a game
   evgames --model trilevel --set grid.vm_min_pu=0.925 --export model.lp
+  evgames --model anxiety --out answer        open answer/report.html, then:
+  evgames --verify answer                     certify it again, edits and all
+  evgames --model trilevel --sweep grid.vm_min_pu=0.91:0.93:5 --out study
   evgames --model trilevel --init mine        a scenario to edit, then:
   evgames --case mine/scenario.toml
 
@@ -38,6 +41,14 @@ _SHARE_OF_TIME_FOR_SOLVERS = 0.95
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:1].upper()}{message[1:]}: see --help.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"evgames {version('evgames')}")
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -80,6 +91,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     for module in [common, *_commands()]:
         module.add_flags(parser)
     args = parser.parse_args(argv)
@@ -89,15 +101,45 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return args
 
 
+def _chosen_command(args: argparse.Namespace) -> ModuleType:
+    """The one command that the flags ask for. A flag that it would ignore is refused."""
+    given = {module: _given_flags(module, args) for module in [common, *_commands()]}
+    *special, default = [module for module in _commands() if module.is_requested(args)]
+    if len(special) > 1:
+        flags = " and ".join(given[module][0] for module in special[:2])
+        raise InputError(f"{flags} are different commands: run them one at a time.")
+    command = (special or [default])[0]
+    accepted = {*given[command], *getattr(command, "SHARED_FLAGS", ["--json"]), "--time-limit"}
+    for module, flags_of_module in given.items():
+        for flag in (flag for flag in flags_of_module if flag not in accepted):
+            if command is solve:
+                leading = next(iter(_defaults(module)))
+                raise InputError(f"{flag} belongs to {_flag(leading)}: add that, or drop {flag}.")
+            raise InputError(f"{flag} does nothing with {given[command][0]}: drop one of the two.")
+    return command
+
+
+def _defaults(module: ModuleType) -> dict[str, object]:
+    parser = argparse.ArgumentParser(add_help=False)
+    module.add_flags(parser)
+    return vars(parser.parse_args([]))
+
+
+def _given_flags(module: ModuleType, args: argparse.Namespace) -> list[str]:
+    defaults = _defaults(module)
+    return [_flag(name) for name, default in defaults.items() if getattr(args, name) != default]
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _execute(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks α and ε
     token = progress.display.set(_show_progress)
     try:
-        *special, default = [module for module in _commands() if module.is_requested(args)]
-        if len(special) > 1:
-            raise InputError("These flags ask for two different commands: run them one at a time.")
-        exit_code: int = (special or [default])[0].run(args)
+        exit_code: int = _chosen_command(args).run(args)
         sys.stdout.flush()
         return exit_code
     except EvgamesError as error:

@@ -5,12 +5,12 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, NoEquilibriumError
 from ..core.options import AUTO, Options
 from ..inputs.cases import case_path
 from ..inputs.overrides import parse_assignment
@@ -19,14 +19,17 @@ from ..registry import GAME_FOLDERS, find_game
 if TYPE_CHECKING:
     from ..core.scenario import Scenario
 
+SCENARIO_FLAGS = ("--model", "--case", "--set", "--seed")
+METHOD_FLAGS = ("--solver", "--formulation", "--algorithm", "--solver-option", "--verbose")
+
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    what = parser.add_argument_group("what to solve").add_argument
+    what = group(parser, "what to solve")
     what("--model", metavar="GAME", help=", ".join(GAME_FOLDERS))
     what("--case", metavar="NAME|FILE", help="a bundled case of the game, or your scenario file")
     what("--set", metavar="KEY=VALUE", action="append", default=[], help="override any key")
     what("--seed", metavar="N", type=int, help="seed of everything drawn at random")
-    how = parser.add_argument_group("how to solve it").add_argument
+    how = group(parser, "how to solve it")
     how(
         "--solver",
         metavar="NAME",
@@ -36,12 +39,28 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     how("--formulation", metavar="NAME", default=AUTO, help="default: the best for the solver")
     how("--algorithm", metavar="NAME", default=AUTO, help="default: the best for the case")
-    how("--time-limit", metavar="S", type=_seconds, help="seconds for the whole command")
+    how("--time-limit", metavar="S", type=seconds_type, help="seconds for the whole command")
     how("--solver-option", metavar="K=V", action="append", default=[], help="for the solver")
     how("--verbose", action="store_true", help="show the solver's log, on stderr")
+    write = group(parser, "what to write")
+    write("--json", action="store_true", help="the result on stdout, and nothing else there")
+    write("--out", metavar="DIR", type=path_type, help="save result.json, tables and report.html")
 
 
-def _seconds(text: str) -> float:
+def group(parser: argparse.ArgumentParser, title: str) -> Callable[..., object]:
+    """Adds flags under a heading of `--help`, which several commands may share."""
+    existing = (each for each in parser._action_groups if each.title == title)
+    return (next(existing, None) or parser.add_argument_group(title)).add_argument
+
+
+def path_type(text: str) -> Path:
+    """An unset shell variable must not come to mean the working folder."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("must not be empty")
+    return Path(os.path.expanduser(text))  # noqa: PTH111  (Path raises for an unknown user)
+
+
+def seconds_type(text: str) -> float:
     try:
         seconds = float(text)
     except ValueError:
@@ -66,13 +85,15 @@ def scenario_path(args: argparse.Namespace) -> Path:
 
 def overrides_of(args: argparse.Namespace) -> dict[str, Any]:
     overrides = dict(parse_assignment(text, "--set") for text in args.set)
+    if args.seed is not None and "seed" in overrides:
+        raise InputError("--seed and --set seed both give the seed: drop one of the two.")
     return overrides if args.seed is None else {**overrides, "seed": args.seed}
 
 
-def scenario_of(args: argparse.Namespace) -> "Scenario":
+def scenario_of(args: argparse.Namespace, setting: Mapping[str, Any] | None = None) -> "Scenario":
     from ..api import load
 
-    scenario = load(scenario_path(args), overrides=overrides_of(args))
+    scenario = load(scenario_path(args), overrides={**overrides_of(args), **(setting or {})})
     if args.model not in (None, scenario.model):
         raise InputError(f"{args.case} is a {scenario.model} scenario: drop --model {args.model}.")
     return scenario
@@ -91,6 +112,23 @@ def options_of(args: argparse.Namespace) -> Options:
 
 def print_json(data: Any) -> None:
     print(json.dumps(data, allow_nan=False))
+
+
+def exit_code_of(certified: bool, verdict: str, args: argparse.Namespace) -> int:
+    """A failure's reason goes to stderr too, unless it was just shown on the same screen."""
+    if certified:
+        return 0
+    sys.stdout.flush()
+    if args.json or not (sys.stdout.isatty() and sys.stderr.isatty()):
+        print(verdict, file=sys.stderr)
+    return NoEquilibriumError.exit_code
+
+
+def announce(written: Path, kept: Iterable[Path] = ()) -> None:
+    sys.stdout.flush()
+    for path in kept:
+        print(f"A file of yours was in the way, and is now {path}", file=sys.stderr)
+    print(f"Wrote {written}", file=sys.stderr)
 
 
 @contextmanager

@@ -6,13 +6,14 @@ from typing import Any
 
 from ..inputs.cases import bundled_cases, case_description
 from ..registry import find_game, games
-from .common import print_json
+from .common import group, print_json
+
+SHARED_FLAGS = ("--model", "--json")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--list", action="store_true", help="games, cases, formulations and working solvers"
-    )
+    add = group(parser, "other commands")
+    add("--list", action="store_true", help="games, cases, formulations and working solvers")
 
 
 def is_requested(args: argparse.Namespace) -> bool:

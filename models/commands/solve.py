@@ -1,20 +1,26 @@
-"""The default command: solve one scenario, and show or export it."""
+"""The default command: solve one scenario, and show, save or export it."""
 
 import argparse
-import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..core.errors import InputError, NoEquilibriumError
-from .common import options_of, print_json, scenario_of, stdout_to_stderr
+from ..core.errors import InputError
+from ..registry import find_game
+from . import common
+
+if TYPE_CHECKING:
+    from ..core.result import Result
+    from ..core.scenario import Scenario
+
+SHARED_FLAGS = (*common.SCENARIO_FLAGS, *common.METHOD_FLAGS, "--json", "--out")
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what to write").add_argument
-    add("--json", action="store_true", help="the result on stdout, and nothing else there")
+    add = common.group(parser, "what to write")
     add(
         "--export",
         metavar="FILE",
-        type=Path,
+        type=common.path_type,
         action="append",
         default=[],
         help="the model as finally solved: .lp, .nl or .mps",
@@ -27,38 +33,79 @@ def is_requested(_: argparse.Namespace) -> bool:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .. import api
+    if args.no_solve:
+        return _export_unsolved(args)
+    common.scenario_path(args)  # a wrong name is refused before the slow imports
+
+    from ..api import solve_with
+    from ..outputs.folder import Folder
     from ..outputs.terminal import show_result
 
-    if args.no_solve and not args.export:
-        raise InputError("--no-solve leaves nothing to do: add --export FILE.")
-    scenario, options = scenario_of(args), options_of(args)
-    if args.export:
-        from ..solvers.export import check_export_path
-
-        for path in args.export:
-            check_export_path(path)
-    with stdout_to_stderr():
-        if args.no_solve:
-            model = api.build(scenario, formulation=options.formulation, solver=options.solver)
-            _export(model, args.export)
-            return 0
-        result = api.solve_with(scenario, options)
-
-    if args.json:
-        print_json(result.as_data())
-    else:
-        show_result(result)
-    _export(result, args.export)
-    if result.certificate.certified:
-        return 0
-    print(result.certificate.verdict(), file=sys.stderr)
-    return NoEquilibriumError.exit_code
+    if args.out is not None:
+        Folder(args.out, "result").require_writable()
+    scenario, options = common.scenario_of(args), common.options_of(args)
+    _check_exports(args.export, scenario)
+    with common.stdout_to_stderr():
+        result = solve_with(scenario, options)
+    written: dict[Path, list[Path]] = {}
+    try:
+        # Files come first: they must not depend on someone reading all of the output.
+        with common.stdout_to_stderr():
+            _write(result, args, written)
+    finally:
+        if args.json:
+            common.print_json(result.as_data())
+        else:
+            show_result(result)
+        for path, kept in written.items():
+            common.announce(path, kept)
+    return common.exit_code_of(result.certificate.certified, result.certificate.verdict(), args)
 
 
-def _export(subject: object, paths: list[Path]) -> None:
+def _write(result: "Result", args: argparse.Namespace, written: dict[Path, list[Path]]) -> None:
     from ..api import export
 
+    if args.out is not None:
+        from ..outputs.saving import save
+
+        written[args.out / "report.html"] = save(result, args.out)
+    for path in args.export:
+        export(result, path)
+        written[path] = []
+
+
+def _export_unsolved(args: argparse.Namespace) -> int:
+    if not args.export:
+        raise InputError("--no-solve leaves nothing to do: add --export FILE.")
+    needs_a_solve = {
+        "--out": args.out is not None,
+        "--json": args.json,
+        "--algorithm": args.algorithm not in ("auto", "central"),
+        "--solver-option": args.solver_option,
+    }
+    for flag in filter(needs_a_solve.get, needs_a_solve):
+        raise InputError(f"{flag} does nothing with --no-solve: drop one of the two.")
+
+    from ..api import build, export
+
+    scenario = common.scenario_of(args)
+    for path in args.export:
+        if path.suffix.lower() in find_game(scenario.model).exports:
+            raise InputError(f"{path.name} is made from the solved game: drop --no-solve.")
+    _check_exports(args.export, scenario)
+    with common.stdout_to_stderr():
+        model = build(scenario, formulation=args.formulation, solver=args.solver)
+        for path in args.export:
+            export(model, path)
+            common.announce(path)
+    return 0
+
+
+def _check_exports(paths: list[Path], scenario: "Scenario") -> None:
+    from ..outputs.folder import require_room
+
     for path in paths:
-        export(subject, path)
-        print(f"Wrote {path}", file=sys.stderr)
+        from ..solvers.export import check_export_path
+
+        check_export_path(path, find_game(scenario.model).exports)
+        require_room(path.parent)

@@ -15,6 +15,7 @@ from ..core.certificate import Certificate
 from ..core.progress import Advance
 from ..core.result import Result
 from ..core.summary import Block, Exhibit, format_cell
+from .deviations import deviation_exhibits
 from .overview import certificate_exhibit, method_line, result_blocks
 
 MOST_ROWS = 40
@@ -30,16 +31,22 @@ def console(stderr: bool = False) -> Console:
 
 
 def show_result(result: Result) -> None:
-    heading, method = method_line(result)
-    console().print(Text(heading, style="bold"), Text(method, style="dim"), sep="\n")
+    show_heading(*method_line(result))
     show_blocks([result.finding, *result_blocks(result), *(f"Note: {n}" for n in result.notes)])
     show_certificate(result.certificate)
 
 
 def show_certificate(certificate: Certificate) -> None:
-    show_blocks([certificate_exhibit(certificate)])
-    style = "bold green" if certificate.certified else "bold red"
-    console().print(Text(certificate.verdict(), style=style))
+    show_blocks([*deviation_exhibits(certificate), certificate_exhibit(certificate)])
+    show_verdict(certificate.verdict(), certificate.certified)
+
+
+def show_heading(heading: str, method: str) -> None:
+    console().print(Text(heading, style="bold"), Text(method, style="dim"), sep="\n")
+
+
+def show_verdict(verdict: str, certified: bool) -> None:
+    console().print(Text(verdict, style="bold green" if certified else "bold red"))
 
 
 def show_blocks(blocks: Iterable[Block], most_rows: int | None = MOST_ROWS) -> None:
@@ -56,7 +63,7 @@ def _show_exhibit(terminal: Console, exhibit: Exhibit, most_rows: int | None) ->
     shown = exhibit.table.iloc[:most_rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for header, column in shown.items():
-        justify = "left" if _is_prose(column) else "right"
+        justify = "left" if is_prose(column) else "right"
         table.add_column(Text(str(header)), justify=justify, overflow="fold")  # type: ignore[arg-type]
     for row in shown.astype(object).itertuples(index=False):
         table.add_row(*(Text(format_cell(cell)) for cell in row))
@@ -70,7 +77,7 @@ def _show_exhibit(terminal: Console, exhibit: Exhibit, most_rows: int | None) ->
         terminal.print(Text(exhibit.caption, style="dim"))
 
 
-def _is_prose(column: pd.Series) -> bool:
+def is_prose(column: pd.Series) -> bool:
     """Words go left, and numbers right, also where a game has formatted them as text."""
     words = [isinstance(cell, str) and cell.lstrip(" ")[:1].isalpha() for cell in column]
     return 2 * sum(words) > len(words)

@@ -1,0 +1,121 @@
+"""Save a result as a folder that needs nothing else: docs/studies.md has the format."""
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..core.result import Result
+from ..core.scenario import MAX_INLINE_ROWS, as_data
+from ..core.summary import Block, Exhibit
+from ..registry import find_game
+from .csv_text import write_csv
+from .deviations import deviation_exhibits
+from .folder import Folder
+from .overview import certificate_exhibit, method_line, result_blocks, result_figures
+from .report import Chapter, Drawing, Report, key_exhibit, save_figures, scenario_exhibits
+
+JSON_CELLS_SUFFIX = ":json"
+"""Ends the header of a Parquet column whose cells are of mixed kinds, each written as JSON."""
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write result.json, the tables, the figures and report.html, as `--out` does.
+
+    An earlier result there is replaced whole or not at all. Files in the way that you made or
+    edited are renamed, and their new paths returned.
+    """
+    player_lists: dict[str, pd.DataFrame] = {}
+    scenario_data = as_data(result.scenario, player_lists)
+    column_types = {
+        name: {str(header): _type_name(column) for header, column in table.items()}
+        for name, table in result.tables.items()
+    }
+    non_finite = {
+        name: str(float(value))
+        for name, value in result.metrics.items()
+        if isinstance(value, float) and not math.isfinite(value)
+    }
+    index = {**result.as_data(), "non_finite_metrics": non_finite, "column_types": column_types}
+    kept: list[Path] = []
+    with Folder(Path(folder), "result").replacing(index, kept) as draft:
+        for file, players in player_lists.items():
+            _write_parquet(players, draft / file)
+        for name, table in result.tables.items():
+            write = _write_parquet if len(table) > MAX_INLINE_ROWS else write_csv
+            write(table, draft / _table_file(name, table))
+        _report(result, scenario_exhibits(scenario_data, player_lists), draft).write(draft)
+    return kept
+
+
+def _table_file(name: str, table: pd.DataFrame) -> str:
+    return f"{name}.parquet" if len(table) > MAX_INLINE_ROWS else f"{name}.csv"
+
+
+def _type_name(column: pd.Series) -> str:
+    """Our own words, as pandas renames its types between releases."""
+    names = {"f": "float", "i": "integer", "u": "integer", "b": "boolean"}
+    return names.get(column.dtype.kind, "text")
+
+
+def _write_parquet(table: pd.DataFrame, path: Path) -> None:
+    columns: dict[str, Any] = {}
+    for header, column in table.items():
+        if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "empty"):
+            columns[f"{header}{JSON_CELLS_SUFFIX}"] = [_as_json(cell) for cell in column]
+        else:
+            columns[str(header)] = column
+    pd.DataFrame(columns, copy=False).to_parquet(path, index=False)
+
+
+def _as_json(cell: Any) -> str:
+    return json.dumps(cell, default=lambda value: value.tolist())
+
+
+def _report(result: Result, scenario: list[Exhibit], draft: Path) -> Report:
+    heading, method = method_line(result)
+    certificate = result.certificate
+    evidence = [certificate_exhibit(certificate), *deviation_exhibits(certificate)]
+    return Report(
+        heading=heading,
+        method=f"{method}, seed {result.scenario.seed}",
+        finding=result.finding,
+        verdict=certificate.verdict(),
+        certified=certificate.certified,
+        notes=result.notes,
+        chapters=[
+            Chapter("Figures", _drawings(result, draft)),
+            Chapter("Summary", result_blocks(result)),
+            Chapter("Certificate", evidence),
+            Chapter("Tables", _table_exhibits(result.metrics, result.tables), folded=True),
+            Chapter("Scenario", scenario, folded=True),
+        ],
+        paper=find_game(result.model).paper,
+        versions=result.versions,
+    )
+
+
+def _drawings(result: Result, draft: Path) -> list[Block | Drawing]:
+    try:
+        return list(save_figures(result_figures(result), draft))
+    except OSError:
+        raise
+    except Exception as error:  # a long solve must not be lost to a figure
+        message = f"The figures could not be drawn ({type(error).__name__}: {error})."
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        return [message]
+
+
+def _table_exhibits(metrics: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    return [
+        key_exhibit("metrics", metrics, ["metric", "value"]),
+        *(
+            Exhibit(name, table, f"The whole table is {_table_file(name, table)}.")
+            for name, table in tables.items()
+        ),
+    ]
