@@ -1,7 +1,9 @@
 """The keys of a scenario's references to files, such as `{ file, column, day }`."""
 
 import datetime
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
@@ -50,6 +52,11 @@ class FileReference(Section):
 
     file: Annotated[str, Field(strict=True, min_length=1)]
     """Path, relative to the scenario."""
+
+    def path(self, folder: Path) -> Path:
+        """Backslashes serve on every system, as a scenario may have been written on Windows."""
+        typed = os.path.expanduser(self.file)  # noqa: PTH111 (leaves an unknown ~user as it is)
+        return folder / typed.replace("\\", "/")
 
 
 class TableReference(FileReference):

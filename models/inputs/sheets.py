@@ -6,7 +6,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -28,6 +28,8 @@ class Sheet:
     separator: str = ""
     has_records: bool = False
     """Every row is data, as in JSON and Parquet."""
+    is_typed: bool = False
+    """Columns keep their types, as in Parquet."""
 
 
 def read_workbook(raw: bytes, name: str, keys: TableReference, notes: list[str]) -> Sheet:
@@ -98,7 +100,7 @@ def read_parquet(raw: bytes, name: str) -> Sheet:
         table = file.read()
         table.validate(full=True)
         columns = [column.combine_chunks() for column in table.columns]
-        return _records(table.column_names, columns)
+        return replace(_records(table.column_names, columns), is_typed=True)
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(f"{name} is not a readable Parquet file: save it again.") from None
 

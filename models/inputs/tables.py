@@ -19,13 +19,14 @@ from numpy.typing import NDArray
 from ..core.arrays import Bools
 from ..core.errors import InputError, listing, suggest
 from .delimited import read_delimited
-from .layout import SAMPLE_ROWS, footer_length
+from .layout import footer_length
 from .numerals import Numbers, decimal_mark, matches, parse_numbers
 from .reference_keys import TableReference
 from .sheets import Sheet, cell_text, read_json, read_markup, read_parquet, read_workbook
 from .text import as_utf8, read_bytes, unpacked
 
 _LONGEST_FOOTER = 40
+_SAMPLE_ROWS = 100
 BOOLEANS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "waar", "sand", "sann", "verdadero"), True),
     **dict.fromkeys(("false", "no", "falsch", "faux", "onwaar", "falsk", "usann", "falso"), False),
@@ -44,6 +45,7 @@ class Table:
     decimal: str | None
     notes: list[str]
     """What was skipped or assumed. Readers of the table add theirs."""
+    is_typed: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -96,7 +98,12 @@ class Table:
 
     def sample(self) -> "Table":
         """Rows from all over the table, to see what its columns hold."""
-        return replace(self.take(np.arange(0, len(self), len(self) // 199 + 1)), notes=[])
+        # At random, as a fixed stride could meet nothing but midnights.
+        spread = np.random.default_rng(0).integers(len(self), size=_SAMPLE_ROWS)
+        return self.take(np.union1d(np.arange(min(len(self), _SAMPLE_ROWS)), spread))
+
+    def head(self, count: int) -> "Table":
+        return self.take(np.arange(min(len(self), count)))
 
     def has_value(self, header: str, wanted: Sequence[str]) -> Bools:
         """Rows whose cell is one of `wanted`, whatever the letter case or leading zeros."""
@@ -190,7 +197,7 @@ def _table(sheet: Sheet, name: str, decimal: str | None, notes: list[str]) -> Ta
     rows = np.arange(count) + layout.first_data_row + 1
     table = Table(name, columns, rows, layout.title_lines, sheet.separator, decimal, notes)
     if sheet.has_records or not count:
-        return table
+        return replace(table, is_typed=sheet.is_typed)
     table = _without_footer(_without_filler(table, headers[0]), sheet)
     for position, (header, unique) in enumerate(zip(headers, list(columns), strict=True)):
         filled = matches(table.columns[unique], r"\S") if not header else None
@@ -254,7 +261,7 @@ def _typed(table: Table, header: str, as_text: bool) -> pd.Series:
     cells = pd.Series(text.to_numpy(zero_copy_only=False), dtype=object)
     if as_text or matches(text, r"^0\d+$").any():
         return cells
-    if all(cell.lower() in BOOLEANS for cell in cells[:SAMPLE_ROWS]):
+    if all(cell.lower() in BOOLEANS for cell in cells[:_SAMPLE_ROWS]):
         booleans = cells.str.lower().map(BOOLEANS)
         return cells if booleans.isna().any() else booleans
     if not matches(text, r"^[^\pL]*(\d[eE][+-]?\d+|nan|NaN|NA)?$").all():

@@ -1,0 +1,226 @@
+"""What the readers make of a data file, as plain facts for `--inspect`."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.limits import MAX_SLOTS
+from ..core.problems import KeyProblemError
+from .history import History, read_history, value_columns
+from .reference_keys import (
+    SeriesReference,
+    SessionsReference,
+    TableReference,
+    TripsReference,
+    checked,
+)
+from .roles import Columns, require_known_roles, time_kind
+from .series import coverage, plain_series, timed_series
+from .sessions import ROLES as SESSION_ROLES
+from .sessions import read_sessions, session_columns
+from .stamps import parse_stamps
+from .stays import stays_in
+from .tables import Table, open_table
+from .text import read_bytes, unpacked
+from .time_columns import row_times
+from .trips import ROLES as TRIP_ROLES
+from .trips import read_trips, trip_columns
+from .units import parse_unit
+from .wide import as_long
+from .window import Window
+from .zones import DAY, HOUR, spelt
+
+Facts = dict[str, Any]
+
+
+def inspect_file(path: Path, options: Mapping[str, Any]) -> Facts:
+    """`options` are the keys of a reference to the file, such as `column` and `day`."""
+    reference = {**options, "file": str(path)}
+    notes: list[str] = []
+    try:
+        if _is_network(path):
+            facts = _network(path, notes)
+        else:
+            opening = {k: v for k, v in reference.items() if k in TableReference.model_fields}
+            table = open_table(path, checked(TableReference, opening))
+            facts, notes = _table(table, reference), table.notes
+    except KeyProblemError as problem:
+        sentence = f"{path.name}: {problem.key} {problem.reason}"
+        raise InputError(sentence if sentence.endswith((".", "?")) else f"{sentence}.") from None
+    return {**facts, "notes": list(dict.fromkeys(notes))}
+
+
+def _is_network(path: Path) -> bool:
+    if path.suffix.lower() in (".m", ".mat", ".p"):
+        return True
+    raw = unpacked(read_bytes(path), path.name)
+    if raw.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(raw)) as book:
+            names = book.read("xl/workbook.xml") if "xl/workbook.xml" in book.namelist() else b""
+        return b'name="bus"' in names and b'name="parameters"' in names
+    head = raw[:20_000].replace(b"\x00", b"")
+    return re.search(rb'"pandapowerNet"|"bus": *\{\s*"_|mpc\.baseMVA', head) is not None
+
+
+def _network(path: Path, notes: list[str]) -> Facts:
+    from ..grid.network_files import read_network
+    from ..grid.networks import element_names
+
+    net = read_network(path, notes)
+    branches = [net[table] for table in ("line", "trafo", "trafo3w", "impedance")]
+    loads = net.load[net.load.in_service]
+    return {
+        "kind": "network",
+        "buses": len(net.bus),
+        "branches": sum(map(len, branches)),
+        "branches_in_service": int(sum(table.in_service.sum() for table in branches)),
+        "generators": len(net.ext_grid) + len(net.gen) + len(net.sgen),
+        "load_mw": float((loads.p_mw * loads.scaling).sum()),
+        "load_mvar": float((loads.q_mvar * loads.scaling).sum()),
+        "bus_names": element_names(net, "bus"),
+    }
+
+
+def _table(table: Table, reference: Mapping[str, Any]) -> Facts:
+    if reference.keys() & (
+        SeriesReference.model_fields.keys() - SessionsReference.model_fields.keys()
+    ):
+        return _series(table, checked(SeriesReference, reference))
+    given = checked(TripsReference, {"file": "-", "columns": reference.get("columns", {})}).columns
+    require_known_roles(given, [*SESSION_ROLES, *TRIP_ROLES])
+    as_sessions, as_trips = session_columns(table, given), trip_columns(table, given)
+    is_trips = {"start", "end", "distance_km"} <= as_trips.keys()
+    if is_trips and ("energy_kwh" not in as_sessions or "vehicle" in as_trips):
+        return _trips(table, checked(TripsReference, reference))
+    if _is_log(table, as_sessions) or (given and not is_trips):
+        return _sessions(table, checked(SessionsReference, reference))
+    if (
+        "arrival" in as_sessions
+        and "departure" in as_sessions
+        and not _is_back_to_back(table, as_sessions)
+    ):
+        return {"kind": "table", "rows": len(table), "headers": list(table.columns)}
+    return _series(table, checked(SeriesReference, reference))
+
+
+def _is_log(table: Table, columns: Columns) -> bool:
+    if "arrival" not in columns or time_kind(table.sample(), columns["arrival"][0]) == "time":
+        return False
+    if "departure" in columns:
+        return not _is_back_to_back(table, columns)
+    return "duration" in columns or {"energy_kwh", "name"} <= columns.keys()
+
+
+def _is_back_to_back(table: Table, columns: Columns) -> bool:
+    """A meter's rows also have a start, an end and kWh, but each ends where another starts."""
+    head = table.head(200)
+    begin, end = (parse_stamps(head.text(columns[r][-1])).seconds for r in ("arrival", "departure"))
+    lengths = (end - begin) % DAY
+    is_even = np.mean(lengths == lengths[0]) > 0.9 and lengths[0] <= HOUR
+    return len(head) > 2 and bool(is_even) and bool(np.isin(end, begin).mean() > 0.6)
+
+
+def _sessions(table: Table, keys: SessionsReference) -> Facts:
+    log = read_sessions(table, keys)
+    usable, spans, arrivals = log.screening.usable, log.spans, log.local_arrivals
+    facts = {
+        "kind": "sessions",
+        "rows": log.screening.rows,
+        "usable": int(usable.sum()),
+        "total_kwh": float(log.energy_kwh[usable].sum()),
+        "skipped": log.screening.skipped,
+        "columns": {role: " + ".join(headers) for role, headers in log.columns.items()},
+        "timezone": str(spans.local_zone or ("UTC" if spans.are_instants else "")) or None,
+        "first_arrival": spelt(arrivals.min()),
+        "last_arrival": spelt(arrivals.max()),
+        "busiest_day": spelt(log.busiest_day, "%Y-%m-%d"),
+        "median_stay_hours": float(np.median((spans.end - spans.begin)[usable]) / HOUR),
+        "largest_kwh": float(log.energy_kwh[usable].max()),
+    }
+    if "site" in log.columns:
+        sites = table.text(log.columns["site"][0]).filter(usable).to_pandas().value_counts()
+        facts["sites"] = [site for site in sites.index if site]
+    if keys.day is not None:
+        window = Window(keys.day, 0, 60, 1, spans.local_zone)
+        stays = stays_in(log, replace(window, slots=window.slots_in_day), keys)
+        facts |= {"day_sessions": len(stays), "day_kwh": float(stays.energy_kwh.sum())}
+    return facts
+
+
+def _trips(table: Table, keys: TripsReference) -> Facts:
+    log = read_trips(table, keys)
+    return {
+        "kind": "trips",
+        "rows": log.screening.rows,
+        "usable": len(log.trips),
+        "vehicles": int(log.trips.vehicle.nunique()),
+        "total_km": float(log.trips.distance_km.sum()),
+        "skipped": log.screening.skipped,
+        "columns": {role: " + ".join(headers) for role, headers in log.columns.items()},
+        "distance_unit": log.distance_unit,
+    }
+
+
+def _series(table: Table, keys: SeriesReference) -> Facts:
+    if keys.column is None and keys.day is None:
+        long = as_long(table)
+        times = row_times(long, keys)
+        headers = value_columns(long, times)
+        if times is None and len(headers) != 1:
+            return {"kind": "table", "rows": len(table), "headers": list(table.columns)}
+        if len(headers) > 1:
+            first = read_history(table, keys.model_copy(update={"column": headers[0]}), None)
+            return {"kind": "series", "rows": len(table), **_timing(first), "series": headers}
+    history = read_history(table, keys, keys.day)
+    unit = history.unit.label if history.unit else ""
+    facts = {"kind": "series", "column": history.header, "rows": len(history.table)}
+    facts |= {"unit": unit or None, **_timing(history)}
+    if keys.day is None:
+        values = history.values[history.timeline.positions if history.timeline else slice(None)]
+        facts["missing"] = int(np.isnan(history.values).sum())
+        values = values[np.isfinite(values)] * keys.scale
+    elif history.timeline is None:
+        values = plain_series(history, keys, unit, HOUR)
+    else:
+        window = _whole_day(history, keys)
+        values = timed_series(history, keys, unit if parse_unit(unit) else "", window)
+        facts |= {"day": str(keys.day), "step_minutes": _whole(window.step_seconds / 60)}
+    if not len(values):
+        raise InputError(f"{history.label} has no value at a readable time: check the export.")
+    figures = {"mean": values.mean(), "min": values.min(), "max": values.max()}
+    return {**facts, "slots": len(values), **{key: float(v) for key, v in figures.items()}}
+
+
+def _timing(history: History) -> Facts:
+    line = history.timeline
+    if line is None:
+        return {"step_minutes": None}
+    zone = history.local_zone or line.zone
+    return {
+        "time_columns": history.time_headers,
+        "covers": coverage(history, zone),
+        "timezone": zone and str(zone),
+        "step_minutes": _whole(np.median(line.seconds) / 60),
+    }
+
+
+def _whole_day(history: History, keys: SeriesReference) -> Window:
+    """The day at the resolution that the file has on it."""
+    line = history.timeline
+    assert line is not None and keys.day is not None
+    window = Window(keys.day, 0, DAY, 1, history.local_zone)
+    nearest = min(int(np.searchsorted(line.begin, window.begin + DAY / 2)), len(line.begin) - 1)
+    step = np.median(line.seconds[max(nearest - 2, 0) : nearest + 3])
+    window = replace(window, step_seconds=float(np.clip(step, 1.1 * DAY / MAX_SLOTS, DAY)))
+    return replace(window, slots=window.slots_in_day)
+
+
+def _whole(number: float) -> float:
+    return int(number) if float(number).is_integer() else float(number)
