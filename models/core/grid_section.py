@@ -49,6 +49,10 @@ class Grid(Section):
 class TimedGrid(Grid):
     """The network under a game that is played over time slots."""
 
+    line_loading_max_percent: Positive = 100.0
+    """Highest loading allowed on any line."""
+    transformer_loading_max_percent: Positive = 100.0
+    """Highest loading allowed on any transformer."""
     load_profile: Annotated[Series, PerSlot("", NonNegative)] = 1.0
     """Factor on the network's own load in each slot."""
     q_per_p: Number = 0.0

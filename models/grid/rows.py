@@ -6,6 +6,7 @@ to an upper voltage limit does cut off safe loads, so it is replaced at each tri
 is only local. A supposed cut that any power flow contradicts is treated the same way.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -51,6 +52,12 @@ class LimitRows:
     @property
     def are_valid_cuts(self) -> bool:
         return not any(self._is_renewed(row) for row in self.rows)
+
+    def copy(self) -> "LimitRows":
+        """Rows to refine further without changing these."""
+        twin = copy.copy(self)
+        twin._seen, twin._curves_outward = list(self._seen), self._curves_outward.copy()
+        return twin
 
     def refine(self, load_mw: Floats, relief: float = 0.0) -> bool:
         """Add or renew rows at a trial load. True if the AC power flow confirms it as it stands.
@@ -120,13 +127,13 @@ class LimitRows:
             else:
                 low, at_edge = middle, excess
         if at_edge is None:
-            self.rows.append(Row("power_flow_exists", 0, 0 * load_mw, 1.0))
+            self.rows = [Row("power_flow_exists", 0, 0 * load_mw, 1.0)]
             return
         edge_mw = 0.999 * low * load_mw  # a little inside, where every engine converges
         slopes = self._slopes(edge_mw)
         weakest = int(np.argmax(np.where(self.limits.rules == "voltage_min", slopes @ load_mw, -1)))
         offset = float(-slopes[weakest] @ edge_mw)
-        self.rows.append(Row("power_flow_exists", weakest, slopes[weakest], offset))
+        self.rows = [*self.rows, Row("power_flow_exists", weakest, slopes[weakest], offset)]
         if (excess := self._excess(edge_mw)) is not None:
             self._add_tangents(edge_mw, excess, self.tolerance)
 

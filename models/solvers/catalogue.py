@@ -3,20 +3,23 @@
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from shutil import which
+from typing import Any
 
-import pyomo.environ as pyo
+import numpy as np
+from scipy import sparse
 
 from ..core.errors import InputError, listing, suggest
 from ..core.options import AUTO
-from . import plugins
 from .kinds import Kind
-from .program import Answer, Program, compile_model
+from .program import Answer, Products, Program
 from .request import Request
 
 Adapter = Callable[[Program, Request], Answer]
 
 BUNDLED = ("highs", "ipopt", "scip", "piqp")
-COMMON_PLUGINS = ("gurobi", "cplex", "cbc", "glpk")
+_EXECUTABLE_OF = {"gurobi": "gurobi_cl", "cplex": "cplex", "cbc": "cbc", "glpk": "glpsol"}
+COMMON_PLUGINS = tuple(name for name, executable in _EXECUTABLE_OF.items() if which(executable))
 
 # Best first: `auto` takes them in this order.
 SOLVERS_FOR: dict[Kind, tuple[str, ...]] = {
@@ -39,9 +42,9 @@ def adapter(name: str) -> Adapter:
 def works(name: str) -> bool:
     """A solver counts as available only once it has solved a tiny problem."""
     if name not in BUNDLED:
-        return _plugin_solves(name, Kind.LP)
+        return can_take(name, Kind.LP)
     try:
-        program = compile_model(_tiny_problem(Kind.LP)[0]).program
+        program = _tiny_program()
         answer = adapter(name)(program, Request())
     except Exception:  # a broken install can fail in any way
         return False
@@ -53,13 +56,13 @@ def can_take(name: str, kind: Kind) -> bool:
         return any(map(works, SOLVERS_FOR[kind]))
     if name in BUNDLED:
         return name in SOLVERS_FOR[kind] and works(name)
-    return _plugin_solves(name, kind)
+    return bool(_plugins().solves(name, kind))
 
 
 def require_known(name: str) -> None:
     if works(name):
         return
-    if name in BUNDLED or plugins.is_found(name):
+    if name in BUNDLED or _plugins().is_found(name):
         working = listing(filter(works, BUNDLED))
         raise InputError(f"The solver {name} fails on a tiny problem here: use one of {working}.")
     raise InputError(f"Pyomo finds no solver {name!r}: {suggest(name, [AUTO, *BUNDLED])}")
@@ -75,35 +78,24 @@ def require_able(name: str, kind: Kind) -> None:
         raise InputError(f"{subject} solve this model, which is {kind.value}: {remedy}.")
 
 
-@cache
-def _plugin_solves(name: str, kind: Kind) -> bool:
-    """Pyomo's record of what a solver can do is incomplete, so try a problem of the class."""
-    if not plugins.is_found(name):
-        return False
-    model, optimum = _tiny_problem(kind)
-    status, _ = plugins.solve(model, name, Request())
-    found = pyo.value(model.objective, exception=False)
-    return status == "optimal" and found is not None and abs(found - optimum) < 1e-4
+def _plugins() -> Any:
+    """Imported late: Pyomo takes seconds to load, and the bundled solvers are tried without it."""
+    return import_module(f"{__package__}.plugins")
 
 
-def _tiny_problem(kind: Kind) -> tuple[pyo.ConcreteModel, float]:
-    """A problem with its optimum, which changes if what marks its class is ignored."""
-    model = pyo.ConcreteModel()
-    domain = pyo.Integers if kind in (Kind.MILP, Kind.MINLP) else pyo.Reals
-    model.x = pyo.Var(bounds=(0, 4), domain=domain, initialize=1)
-    model.y = pyo.Var(bounds=(0, 1), initialize=1)
-    x, y = model.x, model.y
-    model.total = pyo.Constraint(expr=x + y >= 1.5)
-    objective, optimum = {
-        Kind.LP: (x + 2 * y, 1.5),
-        Kind.QP: (x**2 + y**2, 1.125),
-        Kind.MILP: (x + 1.5 * y, 1.75),
-        Kind.NLP: (x - y**2, -0.5),
-        Kind.MPEC: (x**2 + y**2, 2.25),
-        Kind.MINLP: (x**2 + y**2, 1.25),
-        Kind.GENERAL: (x**4 + y**4, 2 * 0.75**4),
-    }[kind]
-    model.objective = pyo.Objective(expr=objective)
-    if kind is Kind.MPEC:
-        model.one_of = pyo.SOSConstraint(rule=lambda _: [x, y], sos=1)
-    return model, optimum
+def _tiny_program() -> Program:
+    """Minimise x + 2y with x + y ≥ 1.5, which gives 1.5."""
+    return Program(
+        cost=np.array([1.0, 2.0]),
+        hessian=sparse.csc_array((2, 2)),
+        constant=0.0,
+        rows=sparse.csr_array([[1.0, 1.0]]),
+        products=Products.of([]),
+        row_lower=np.array([1.5]),
+        row_upper=np.array([np.inf]),
+        lower=np.zeros(2),
+        upper=np.full(2, 4.0),
+        integer=np.zeros(2, dtype=bool),
+        sos1=(),
+        start=np.ones(2),
+    )

@@ -12,9 +12,10 @@ from ..core.errors import NoEquilibriumError
 from ..core.options import AUTO, TIME_LIMIT_MESSAGE, Options
 from . import plugins
 from .catalogue import BUNDLED, SOLVERS_FOR, adapter, require_able, works
+from .compiler import Compiled, NotQuadraticError, compile_model, the_objective
 from .kinds import Kind, classify
 from .polish import polish
-from .program import Answer, Compiled, NotQuadraticError, Program, compile_model, the_objective
+from .program import Answer, Program
 from .request import Request
 
 

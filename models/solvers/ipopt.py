@@ -48,6 +48,8 @@ def solve(program: Program, request: Request) -> Answer:
         "mu_strategy": "adaptive",
         "max_iter": 1000,
     }
+    if request.is_rough:
+        defaults |= {"tol": 1e-6, "max_iter": 150, "expect_infeasible_problem": "yes"}
     if (seconds := request.options.seconds_left()) is not None:
         defaults["max_wall_time"] = seconds
     for key, value in defaults.items():

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
+from .kinds import Kind
 from .program import Status
 from .request import Request
 
@@ -49,3 +50,37 @@ def solve(model: pyo.Block, name: str, request: Request) -> tuple[Status, str]:
         except Exception as error:  # plug-ins raise what they like
             return "not_converged", " ".join(str(error).split())[:200]
     return _STATUS.get(condition, "not_converged"), str(condition)
+
+
+@cache
+def solves(name: str, kind: Kind) -> bool:
+    """Pyomo's record of what a solver can do is incomplete, so try a problem of the class."""
+    if not is_found(name):
+        return False
+    model, optimum = _tiny_problem(kind)
+    status, _ = solve(model, name, Request())
+    found = pyo.value(model.objective, exception=False)
+    return status == "optimal" and found is not None and abs(found - optimum) < 1e-4
+
+
+def _tiny_problem(kind: Kind) -> tuple[pyo.ConcreteModel, float]:
+    """A problem with its optimum, which changes if what marks its class is ignored."""
+    model = pyo.ConcreteModel()
+    domain = pyo.Integers if kind in (Kind.MILP, Kind.MINLP) else pyo.Reals
+    model.x = pyo.Var(bounds=(0, 4), domain=domain, initialize=1)
+    model.y = pyo.Var(bounds=(0, 1), initialize=1)
+    x, y = model.x, model.y
+    model.total = pyo.Constraint(expr=x + y >= 1.5)
+    objective, optimum = {
+        Kind.LP: (x + 2 * y, 1.5),
+        Kind.QP: (x**2 + y**2, 1.125),
+        Kind.MILP: (x + 1.5 * y, 1.75),
+        Kind.NLP: (x - y**2, -0.5),
+        Kind.MPEC: (x**2 + y**2, 2.25),
+        Kind.MINLP: (x**2 + y**2, 1.25),
+        Kind.GENERAL: (x**4 + y**4, 2 * 0.75**4),
+    }[kind]
+    model.objective = pyo.Objective(expr=objective)
+    if kind is Kind.MPEC:
+        model.one_of = pyo.SOSConstraint(rule=lambda _: [x, y], sos=1)
+    return model, optimum

@@ -15,6 +15,8 @@ class Request:
     starts: int = 8
     """Starting points for a local search of an MPEC."""
     seed: int = 0
+    is_rough: bool = False
+    """Whether this is a step on the way, which needs no accuracy."""
 
     def pass_options(self, solver: str, set_option: Callable[[str, float | str], object]) -> None:
         """Hand the user's solver options to `set_option`, which raises on one that it rejects."""

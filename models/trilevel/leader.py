@@ -12,16 +12,18 @@ from ..grid.limits import Limits
 from ..grid.power_flow import PowerFlow
 from ..grid.rows import LimitRows, install_rows
 from ..solvers.catalogue import can_take, require_able
+from ..solvers.compiler import the_objective
 from ..solvers.gateway import Solution, solve_model
 from ..solvers.kinds import Kind
-from ..solvers.program import the_objective
 from .bilevel import bilevel_play
 from .deviations import cut_off_deviations, read_play
 from .market import Market, Play
 from .model import operator_model
 from .scenario import TrilevelScenario
+from .ties import most_even_split
 
 _MOST_ROUNDS = 100
+_MOST_RESTARTS = 5
 _LOCAL_STARTS = 12
 
 
@@ -76,7 +78,7 @@ class Leader:
 
     def optimise(self) -> Optimum:
         with progress("Rounds of the operator's problem") as self._advance:
-            while True:
+            for _ in range(_MOST_RESTARTS):
                 try:
                     play, solution = self._refine(None)
                 except NoEquilibriumError as error:
@@ -86,6 +88,10 @@ class Leader:
                 else:
                     is_global = solution.bound is not None and self.rows.are_valid_cuts
                     return Optimum(self._least_intervention(play), solution, is_global)
+        raise NoEquilibriumError(
+            "A safe load exists, but its cheapest incentive was not found: try another solver.",
+            "not_converged",
+        )
 
     def _install_rows(self, relief: pyo.Var | None = None) -> None:
         loads = list(self.model.load_mw.values())
@@ -127,10 +133,13 @@ class Leader:
             model.del_component("least_relief")
             model.del_component("relief")
             objective.activate()
-        readings = self.flow.confirm(self.market.load_mw(play)).readings[0]
+        load_mw = self.market.load_mw(play)
+        readings = self.flow.confirm(load_mw).readings[0]
         excess = self.limits.excess(readings)
         if excess.max() > self.rows.tolerance:
-            worst = int(np.argmax(excess))
+            # Of limits that are equally broken, name the one that load moves least.
+            leverage = np.abs(self.limits.slopes(self.flow.slopes(load_mw))).sum(axis=1)
+            worst = int(np.argmin(np.where(excess >= excess.max() - 1e-6, leverage, np.inf)))
             is_proven = solution.bound is not None and self.rows.are_valid_cuts
             raise NoEquilibriumError(
                 f"No {self._means()} {'can hold' if is_proven else 'was found that holds'} the "
@@ -158,7 +167,7 @@ class Leader:
         return f"No {self._means()} was found that the players answer as asked: lower tie_margin."
 
     def _least_intervention(self, play: Play) -> Play:
-        """Of equally cheap plays, the one that changes least."""
+        """Of equally cheap plays, one that does not depend on the solver."""
         if not self._is_own_model or self.scenario.operator.tie_margin > 0:
             return play
         if self.bilevel_is_safe:
@@ -168,7 +177,8 @@ class Leader:
         # An incentive that sells nothing costs nothing, and only made a price lower.
         idle = (play.sales <= 1e-12 * self.market.satiety_units.sum()) & (play.incentive > 0)
         price = np.where(idle, self.bilevel.price, play.price)
-        return replace(play, incentive=np.where(idle, 0.0, play.incentive), price=price)
+        play = replace(play, incentive=np.where(idle, 0.0, play.incentive), price=price)
+        return most_even_split(self.market, play, self.rows.copy(), self.options)
 
 
 def station_flow(scenario: TrilevelScenario) -> PowerFlow:

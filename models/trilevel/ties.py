@@ -1,19 +1,54 @@
-"""The grid if indifferent players choose against the operator."""
+"""Indifferent players: how they split for the operator, and the grid if they turn against it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..core.arrays import Floats
+from ..core.errors import NoEquilibriumError
+from ..core.options import Options
 from ..grid.limits import Limits
 from ..grid.power_flow import PowerFlow
+from ..grid.rows import LimitRows, install_rows
+from ..solvers.gateway import solve_model
+from ..solvers.values import values
 from .demand_curve import DemandCurve
 from .market import Market, Play
 from .scenario import TrilevelScenario
 
+_MOST_SPLIT_ROUNDS = 20
 _MOST_PRICE_COMBINATIONS = 256
 _TIED_WITHIN = 1e-7  # of the price scale: what a solver leaves of an exact tie
+
+
+def most_even_split(market: Market, play: Play, rows: LimitRows, options: Options) -> Play:
+    """Where several safe splits of the tied groups cost the same, the one with the least Σ x²."""
+    is_best = market.best_stations(play.price, _TIED_WITHIN) > 0
+    totals = play.units.sum(axis=1)
+    if market.substitution < 1 or not ((is_best.sum(axis=1) > 1) & (totals > 0)).any():
+        return play
+    groups, stations = range(len(market.groups)), range(len(market.stations))
+    model = pyo.ConcreteModel(name="split")
+    model.units = pyo.Var(groups, stations, bounds=lambda _, i, j: (0, totals[i] * is_best[i, j]))
+    model.total = pyo.Constraint(groups, rule=lambda m, i: sum(m.units[i, :]) == totals[i])
+    load_mw = [market.mw_per_unit * sum(model.units[:, j]) for j in stations]
+    if (play.incentive > 0).any():
+        payout = sum(s * load for s, load in zip(play.incentive.tolist(), load_mw, strict=True))
+        model.no_dearer = pyo.Constraint(expr=payout <= market.payout(play) * (1 + 1e-9))
+    model.unevenness = pyo.Objective(expr=sum(x**2 for x in model.units.values()))
+    for _ in range(_MOST_SPLIT_ROUNDS):
+        install_rows(model, rows, load_mw)
+        try:
+            solve_model(model, options.for_checks())
+        except NoEquilibriumError:  # the only safe split is the one in hand
+            break
+        split = replace(play, units=values(model.units, groups, stations))
+        if rows.refine(market.load_mw(split)):
+            return split
+    return play
 
 
 def worst_tie_readings(

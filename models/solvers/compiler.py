@@ -1,0 +1,119 @@
+"""From a Pyomo model to a `Program`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from ..core.arrays import Ints
+from ..core.errors import InputError
+from .program import Products, Program
+
+
+class NotQuadraticError(Exception):
+    """The model has a term that arrays cannot hold."""
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A program with the Pyomo objects behind its columns and rows."""
+
+    program: Program
+    variables: list[Any]
+    constraints: list[Any]
+    sense: int
+
+
+class _Columns:
+    """Numbers the variables as they are met."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self._position: dict[int, int] = {}
+
+    def __call__(self, variable: Any) -> int:
+        position = self._position.setdefault(id(variable), len(self.variables))
+        if position == len(self.variables):
+            self.variables.append(variable)
+        return position
+
+
+def compile_model(model: pyo.Block) -> Compiled:
+    column = _Columns()
+    objective = the_objective(model)
+    sense = 1 if objective.sense == pyo.minimize else -1
+    offset, linear, quadratic = _terms(objective.expr, column)
+
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    entries: list[tuple[int, float]] = []
+    starts, bounds = [0], []
+    products: list[tuple[int, int, int, float]] = []
+    for row, constraint in enumerate(constraints):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        constant, row_linear, row_quadratic = _terms(body, column)
+        entries += row_linear
+        products += [(row, *term) for term in row_quadratic]
+        starts.append(len(entries))
+        bounds.append((_or(lower, -np.inf) - constant, _or(upper, np.inf) - constant))
+    sos1 = tuple(_members(s, column) for s in model.component_data_objects(pyo.SOSConstraint, True))
+
+    size = len(column.variables)
+    positions, weights = np.array(entries, dtype=float).reshape(-1, 2).T
+    row_lower, row_upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+    lower, upper = np.array([_bounds(v) for v in column.variables]).reshape(-1, 2).T.copy()
+    cost = np.zeros(size)
+    for position, weight in linear:
+        cost[position] += sense * weight
+    square = Products.of([(0, *term) for term in quadratic])
+    half = sparse.csc_array((sense * square.weight, (square.left, square.right)), (size, size))
+    program = Program(
+        cost=cost,
+        hessian=sparse.csc_array(half + half.T),
+        constant=sense * offset,
+        rows=sparse.csr_array((weights, positions.astype(int), starts), (len(constraints), size)),
+        products=Products.of(products),
+        row_lower=row_lower,
+        row_upper=row_upper,
+        lower=lower,
+        upper=upper,
+        integer=np.array([not v.is_continuous() for v in column.variables], dtype=bool),
+        sos1=sos1,
+        start=np.array([v.value for v in column.variables], dtype=float),
+    )
+    return Compiled(program, column.variables, constraints, sense)
+
+
+def the_objective(model: pyo.Block) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"The model has {len(objectives)} active objectives, but needs just one.")
+    return objectives[0]
+
+
+def _terms(
+    expression: Any, column: _Columns
+) -> tuple[float, list[tuple[int, float]], list[tuple[int, int, float]]]:
+    terms = generate_standard_repn(expression, quadratic=True)
+    if terms.nonlinear_expr is not None:
+        raise NotQuadraticError
+    linear = list(zip(map(column, terms.linear_vars), terms.linear_coefs, strict=True))
+    pairs = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
+    return float(terms.constant), linear, [(column(a), column(b), w) for (a, b), w in pairs]
+
+
+def _members(sos: Any, column: _Columns) -> Ints:
+    if sos.level != 1:
+        raise NotQuadraticError
+    return np.array([column(variable) for variable in sos.get_variables()], dtype=np.int64)
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
+    return _or(lower, -np.inf), _or(upper, np.inf)
+
+
+def _or(bound: float | None, absent: float) -> float:
+    return absent if bound is None else float(bound)
