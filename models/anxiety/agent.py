@@ -30,10 +30,6 @@ class Agent:
         self.seeks_share = True
         self._unit_kwh = min(own.most_kwh.max(), own.demand_kwh[0]) or np.inf
 
-    def mask(self, noise_kwh: Floats) -> None:
-        """Hides its plan in the overload. All EVs' noise sums to zero, so the mean is kept."""
-        self.estimates[1] += noise_kwh
-
     def respond(self, averaged: Floats, stiffness: float) -> tuple[float, float, bool]:
         """One round. Reports the overload (kWh) and price change it sees, and if it is content."""
         price, overload_kwh = averaged

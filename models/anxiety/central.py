@@ -1,14 +1,22 @@
-"""The equilibrium from the Pyomo model, through the solver gateway."""
+"""The Pyomo models at work: the equilibrium through the solver gateway, and one EV's problem."""
+
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.errors import InputError
+from ..core.decisions import read_schedule
+from ..core.errors import InputError, suggest
 from ..core.options import Options
+from ..core.result import Result
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
-from .model import cell_keys, equilibrium_model
+from .drivers import Drivers
+from .model import cell_keys, equilibrium_model, vehicle_model
+from .scenario import AnxietyScenario
 from .stage import Plan, Stage
+from .supply import Supply
 
 
 def solve_central(
@@ -27,3 +35,19 @@ def solve_central(
     if changed_model is None:
         charge_kwh = stage.curtailed(charge_kwh)
     return Plan(stage, charge_kwh, price), solution.solver
+
+
+def build_vehicle(result: Result, name: str) -> pyo.ConcreteModel:
+    """One EV's offline QP, with its depth and energy and the others' charging as in `result`."""
+    scenario = cast(AnxietyScenario, result.scenario)
+    drivers = Drivers.of(scenario)
+    names = drivers.names.tolist()
+    if name not in names:
+        raise InputError(f"There is no EV {name!r}: {suggest(name, names)}")
+    ev, drawn_kwh = names.index(name), read_schedule(result.tables, names, scenario.horizon.slots)
+    stage = replace(
+        Stage.offline(drivers, Supply.of(scenario).as_announced()),
+        depth=result.tables["vehicles"]["anxiety_depth"].to_numpy(float),
+        energy_kwh=drawn_kwh.sum(axis=1),
+    )
+    return vehicle_model(stage, ev, np.delete(drawn_kwh, ev, axis=0).sum(axis=0)[: stage.slots])

@@ -49,7 +49,8 @@ def examine(plan: Plan, label: str = "") -> Evidence:
     dearest = np.abs(stage.price) + stage.sensitivity * np.minimum(
         stage.most_kwh, stage.demand_kwh[stage.owner]
     )
-    least_payoff = _LEAST_PAYOFF_SHARE * dearest.max() * stage.demand_kwh
+    typical_kwh = np.maximum(stage.demand_kwh, stage.demand_kwh.mean())
+    least_payoff = _LEAST_PAYOFF_SHARE * dearest.max() * typical_kwh
     size = np.maximum(np.abs(payoff), least_payoff)
     unsold_share = unsold * size / (size.sum() or 1)
     return Evidence(
@@ -66,10 +67,9 @@ def examine(plan: Plan, label: str = "") -> Evidence:
 def plan_checks(evidence: Sequence[Evidence]) -> tuple[Check, ...]:
     """The checks of one plan, or of every step's."""
     names = [name for found in evidence for name in found.names]
-    payoff, least, in_spare, at_prices, error_kwh, demand_kwh = (
+    payoff, floor, in_spare, at_prices, error_kwh, demand_kwh = (
         np.concatenate([[], *(found[column] for found in evidence)]) for column in range(1, 7)
     )
-    floor = np.where(least > 0, least, least.max(initial=0) or 1.0)
     return (
         gain_check(
             "each EV's best use of spare power", names, gains=in_spare, payoffs=payoff, floor=floor

@@ -4,7 +4,9 @@ The operator broadcasts prices, capacities and a step size, and hears only resid
 agree first on fair shares, and then on the equilibrium, once for each step of the depth search.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import cycle, islice, repeat
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,11 @@ from .stage import Plan, Stage
 from .supply import Supply
 
 MAX_AGENTS = 1000
+# The best step size depends on private data, so the operator tries several in turn. Each is kept
+# longer than the last, and any one converges if it is kept long enough.
+_RELATIVE_STEPS = (0.04, 0.3, 0.04, 0.005, 0.04, 3.0)
+_FIRST_ROUNDS_OF_A_STEP = 25
+_GROWTH = 1.03
 
 
 @dataclass(frozen=True)
@@ -45,8 +52,8 @@ def solve_by_consensus(
     )
     agents = [Agent(own, capacity_kwh, len(drivers), scenario.tolerance) for own in own_games]
     with progress("Consensus rounds") as advance:
-        talks = _Talks(scenario, options, network, agents, advance, supply)
-        talks.run()
+        operator = _Operator(scenario, supply, options, network, agents, advance)
+        operator.run()
 
     # The EVs now charge, and the station's meters see what they draw.
     stage = replace(
@@ -57,77 +64,68 @@ def solve_by_consensus(
     charge_kwh = stage.curtailed(np.concatenate([agent.charge_kwh for agent in agents]))
     price = np.mean([agent.estimates[0] for agent in agents], axis=0)[: stage.slots]
     price = np.where(price > 1e-12 * np.abs(price).max(), price, 0)
-    rounds = pd.DataFrame(talks.log, columns=["task", "overload_kw", "price_residual"])
+    rounds = pd.DataFrame(operator.log, columns=["task", "overload_residual_kw", "price_residual"])
     rounds.insert(0, "round", np.arange(1, len(rounds) + 1))
     metrics = {
         "rounds": len(rounds),
         "exchanges": network.exchanges,
         "messages": network.messages,
-        "overload_residual_kw": talks.log[-1][1],
-        "price_residual": talks.log[-1][2],
+        "overload_residual_kw": operator.log[-1][1],
+        "price_residual": operator.log[-1][2],
     }
     return Agreement(Plan(stage, charge_kwh, price), metrics, rounds)
 
 
-class _Talks:
-    """The operator's part: it paces the rounds, from public data and the EVs' residuals."""
+@dataclass
+class _Operator:
+    """Paces the rounds, from public data and the EVs' reports."""
 
-    def __init__(
-        self,
-        scenario: AnxietyScenario,
-        options: Options,
-        network: Network,
-        agents: list[Agent],
-        advance: Advance,
-        supply: Supply,
-    ) -> None:
-        self.scenario, self.options, self.network = scenario, options, network
-        self.agents, self.advance, self.supply = agents, advance, supply
-        self.unit_kwh = float(supply.capacity_kw.mean()) * supply.step_hours / len(agents) or 1.0
-        self.stiffness = 1 / self.unit_kwh
-        self.log: list[tuple[str, float, float]] = []
+    scenario: AnxietyScenario
+    supply: Supply
+    options: Options
+    network: Network
+    agents: list[Agent]
+    advance: Advance
+    log: list[tuple[str, float, float]] = field(default_factory=list)
 
     def run(self) -> None:
-        random = np.random.default_rng([self.scenario.seed, 1])
-        masks = self.unit_kwh * self.network.masks(random, len(self.supply.price))
-        for agent, noise_kwh in zip(self.agents, masks, strict=True):
-            agent.mask(noise_kwh)
-        self._agree("shares", 1.0)
+        self._agree("shares", price_scale=1.0)
         for agent in self.agents:
             agent.accept_share()
-        price_scale = float(np.abs(self.supply.price).mean()) or 1.0
-        self.stiffness = price_scale / self.unit_kwh
         while True:
-            self._agree("equilibrium", price_scale)
+            self._agree("equilibrium", float(np.abs(self.supply.price).mean()) or 0.01)
             deepened = np.array([[agent.deepen(self.scenario.depth_step)] for agent in self.agents])
             self.network.report(deepened.astype(float))
             if not deepened.any():
                 return
 
     def _agree(self, task: str, price_scale: float) -> None:
-        for number in range(1, self.scenario.consensus.max_rounds + 1):
+        hours, most_rounds = self.supply.step_hours, self.scenario.consensus.max_rounds
+        kwh_per_ev = float(self.supply.capacity_kw.mean()) * hours / len(self.agents) or 1.0
+        for relative_step in islice(_relative_steps(), most_rounds):
             self.options.seconds_left()
-            reports = self._round()
+            reports = self._round(relative_step * price_scale / kwh_per_ev)
             mismatch_kwh, price_error = reports[:, :2].max(axis=0).tolist()
-            self.log.append((task, mismatch_kwh / self.supply.step_hours, price_error))
+            self.log.append((task, mismatch_kwh / hours, price_error))
             if reports[:, 2].all():
                 return
-            self._tune(number, mismatch_kwh, price_error, price_scale)
         raise NoEquilibriumError(
-            f"The EVs did not agree within {number:,} rounds: raise consensus.max_rounds.",
+            f"The EVs did not agree within {most_rounds:,} rounds: raise consensus.max_rounds.",
             "not_converged",
             {"rounds": len(self.log), "overload_residual_kw": self.log[-1][1]},
         )
 
-    def _tune(self, number, mismatch_kwh, price_error, price_scale):
-        pass
-
-    def _round(self) -> Floats:
-        self.network.broadcast(np.array([self.stiffness]))
+    def _round(self, stiffness: float) -> Floats:
+        self.network.broadcast(np.array([stiffness]))
         estimates = np.array([agent.estimates for agent in self.agents])
         averaged = self.network.average(estimates.reshape(len(estimates), -1))
         heard = zip(self.agents, averaged.reshape(estimates.shape), strict=True)
-        reports = np.array([agent.respond(mean, self.stiffness) for agent, mean in heard])
+        reports = np.array([agent.respond(mean, stiffness) for agent, mean in heard])
         self.network.report(reports)
         self.advance(1)
         return reports
+
+
+def _relative_steps() -> Iterator[float]:
+    for turn, step in enumerate(cycle(_RELATIVE_STEPS)):
+        yield from repeat(step, round(_FIRST_ROUNDS_OF_A_STEP * _GROWTH**turn))

@@ -11,8 +11,11 @@ from .stage import Plan, Stage
 
 _MOST_ITERATIONS = 100
 _GAP = 1e-16
-_RESIDUAL = 1e-11
-_REGULARISATION = 1e-10
+_RESIDUAL_SOUGHT = 1e-12
+_RESIDUAL_ACCEPTED = 1e-9
+# These keep a step finite where a cost is flat, or a dual unbounded. The optimum is not moved.
+_DAMPING = 1e-8
+_GROUND = 1e-11
 
 
 def solve_fast(stage: Stage, options: Options) -> Plan:
@@ -55,6 +58,7 @@ class _InteriorPoint:
         self.primal = np.concatenate([self.most / 2, self.most / 2, self.capacity / 2 + 1])
         self.dual = 0.2 / np.minimum(self.primal, 1)
         self.level = np.zeros(self.evs)
+        self.enough = _RESIDUAL_SOUGHT
 
     def advance(self) -> bool:
         """One predictor and corrector step. True, with no step, once the point is optimal."""
@@ -65,13 +69,15 @@ class _InteriorPoint:
         marginal = self.curvature * primal[charge] + self.slope + dual[spare][stage.slot]
         self.gain = self.level[stage.owner] - marginal
         gap = (primal * dual).mean()
-        if gap < _GAP and self._residual() < _RESIDUAL:
-            return True
+        if gap < _GAP:
+            if self._residual() < self.enough:
+                return True
+            self.enough = min(4 * self.enough, _RESIDUAL_ACCEPTED)  # only rounding is left
 
         stiffness = dual / primal
-        self.weight = 1 / (self.curvature + stiffness[charge] + stiffness[headroom] + 1e-12)
+        self.weight = 1 / (self.curvature + stiffness[charge] + stiffness[headroom] + _DAMPING)
         ground = np.concatenate([np.zeros(self.evs), 1 / stiffness[spare]])
-        self.system.factorise(self.weight, ground + _REGULARISATION)
+        self.system.factorise(self.weight, ground + _GROUND)
         to_primal, to_dual, _ = self._direction(np.zeros_like(primal), stiffness)
         length = self._longest(to_primal, to_dual)
         predicted = ((primal + length * to_primal) * (dual + length * to_dual)).mean()

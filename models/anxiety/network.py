@@ -62,17 +62,6 @@ class Network:
             estimates = weights @ estimates
         return estimates
 
-    def masks(self, random: np.random.Generator, size: int) -> Floats:
-        """Each EV sends noise to each neighbour. What it got less what it sent sums to zero."""
-        masks = np.zeros((len(self.names), size))
-        for sender, receiver in zip(self._senders, self._receivers, strict=True):
-            noise = random.normal(size=size)
-            self._show(sender, receiver, noise)
-            masks[receiver] += noise
-            masks[sender] -= noise
-        self.messages += len(self._senders)
-        return masks
-
     def broadcast(self, content: Floats) -> None:
         self.messages += 1
         self._show(OPERATOR, OPERATOR, content)
