@@ -7,13 +7,15 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..solvers.gateway import solve_model
-from .fast import clear, respond
+from .fast import clear
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .model import least_bill_model, welfare_model
-from .response import Tariff
+from .response import respond
+from .tariff import Tariff
 
 _SAMPLE_SIZE = 30_000
+_OWN_SHARE = 1e-7  # a planner's problem has no own term, but Newton's method needs a trace
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ def bounded_optima(market: Market, fleet: Fleet, load_kwh: Floats, options: Opti
 
 def _planned_load_kwh(market: Market, fleet: Fleet, options: Options) -> Floats:
     """From the prices rather than the plans, which are sensitive to their last digits."""
-    rise = clear(market, fleet, options, own_weight=0).price - market.baseline_price
+    rise = (
+        clear(market, fleet, options, own_weight=_OWN_SHARE * fleet.vehicles).price
+        - market.baseline_price
+    )
     return np.divide(rise, market.slope_per_kwh, out=np.zeros_like(rise), where=rise != 0)
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.options import Options
 from ..core.progress import progress
-from .fast import clear, respond
+from .fast import clear
 from .fleet import Fleet
 from .market import Market
-from .policies import uncontrolled
 from .population import fleet_of
-from .response import Tariff
+from .response import respond
 from .scenario import AggregativeScenario, Belief
+from .tariff import Tariff
 
 _SAMPLE_SIZE = 5000
 
@@ -37,7 +37,7 @@ def play(
     scenario: AggregativeScenario, belief: Belief, market: Market, fleet: Fleet, options: Options
 ) -> Outcome:
     believed = fleet_of(scenario, belief) if belief.is_about_driving else fleet
-    driving_kwh = uncontrolled(believed).driving_kwh
+    driving_kwh, _ = believed.driving_kwh()
     error = scenario.per_slot(belief.price_error)
 
     if belief.price_error_spread == 0:

@@ -15,8 +15,9 @@ from .fleet import Envelope, Fleet
 from .market import Market
 from .model import best_response_model
 from .population import fleet_of
-from .response import Tariff, Work, deviate_all
 from .scenario import AggregativeScenario
+from .tariff import Tariff
+from .water_filling import Work, deviate_all
 
 SAMPLE_SIZE = 10
 _LEAST_BILL = 0.01  # a smaller bill counts as that for this share of the battery at a mean price
@@ -72,7 +73,7 @@ def _audit(
     tariff, findings = Tariff.of(price, 2 * slope), np.empty((len(fleet), 5))
 
     def on_part(rows: slice, envelope: Envelope) -> int:
-        plans, bus = np.require(schedule_kwh[rows], float, "CW"), fleet.bus[rows]
+        plans, bus = np.require(schedule_kwh[rows], float, ["C", "W"]), fleet.bus[rows]
         best = np.empty_like(plans)
         deviate_all(Work.under(tariff), tariff, slope, envelope, bus, plans, best)
         _compare(price[bus], slope, envelope, plans, best, findings[rows])

@@ -48,7 +48,7 @@ def synthetic_trips(days: int, daily_km: float, random: np.random.Generator) -> 
 
     def minutes(hours: dict[str, tuple[float, float]]) -> Floats:
         mean, deviation = (np.where(commutes, *pair) for pair in zip(*hours.values(), strict=True))
-        return 60 * (mean + deviation * normal())
+        return np.asarray(60 * (mean + deviation * normal()))
 
     one_way_km = np.exp(_DISTANCE_SIGMA * normal())
     one_way_km *= daily_km * days / (2 * one_way_km.sum() or 1)
@@ -74,7 +74,8 @@ def surveyed_trips(trips: Players[Trip], daily_km: float | None) -> Trips:
 
 def _minutes(trips: Players[Trip], key: str) -> Floats:
     codes, distinct = pd.factorize(trips.column(key))
-    return np.array([parse_minutes(time) for time in distinct], dtype=float)[codes]
+    minutes: Floats = np.array([parse_minutes(time) for time in distinct], dtype=float)[codes]
+    return minutes
 
 
 def days_of_trips(trips: Trips, fleet: FleetSection, horizon: Horizon, earlier: float) -> Days:
@@ -85,7 +86,8 @@ def days_of_trips(trips: Trips, fleet: FleetSection, horizon: Horizon, earlier: 
     away = (trips.distance_km > 0).astype(float)
     if fleet.charging == "home":
         start, end, driving_kwh, away, first_leg = _with_outings(trips, driving_kwh, first_leg)
-    begin = (start - earlier - horizon.start_minutes) % MINUTES_PER_DAY / horizon.step_minutes
+    begin = start - (earlier + horizon.start_minutes)
+    begin = (begin - np.floor(begin / MINUTES_PER_DAY) * MINUTES_PER_DAY) / horizon.step_minutes
     length = np.minimum(end - start, MINUTES_PER_DAY) / horizon.step_minutes
     period = MINUTES_PER_DAY / horizon.step_minutes
     return Days(first_leg, begin, begin + length, driving_kwh, away, period)

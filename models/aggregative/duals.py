@@ -22,9 +22,8 @@ def duals_table(
 
     def per_mwh(constraint: Any, sign: int) -> Floats:
         duals = np.array([solution.duals.get(row, 0.0) for row in constraint.values()])
-        return np.maximum(
-            sign * duals.reshape(len(fleet), -1) * KWH_PER_MWH / fleet.count[:, None], 0
-        )
+        per_ev: Floats = duals.reshape(len(fleet), -1) / fleet.count[:, None]
+        return np.maximum(sign * per_ev * KWH_PER_MWH, 0)
 
     lower, upper = per_mwh(model.soc_lower, 1), per_mwh(model.soc_upper, -1)
     balance, power = per_mwh(model.energy_balance, 1), per_mwh(model.power_limit, -1)

@@ -1,8 +1,8 @@
 """The fast path: Newton's method on the slots' prices.
 
 Given prices λ, the potential (29) falls apart into one problem for each EV, min Σ λx + βx²/2,
-which `response` solves exactly. What remains is λ = α + βX(λ), one equation a slot: the gradient
-of the concave dual function, set to zero.
+which `water_filling` solves exactly. What remains is λ = α + βX(λ), one equation a slot: the
+gradient of the concave dual function, set to zero.
 
 In a large fleet the EVs' own term βx²/2 is so small that X(λ) is almost a step function. So that
 term begins larger by a factor, `softness`, which falls to 1 in stages, and the first stages run on
@@ -15,25 +15,32 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..core.errors import NoEquilibriumError
 from ..core.limits import require_within
 from ..core.options import Options
 from ..core.progress import Advance, progress
-from .fleet import Envelope, Fleet
+from .dual_function import DualPoint
+from .fleet import Fleet
 from .market import Market
-from .response import Tariff, Totals, Work, plan_all
+from .response import respond
+from .tariff import Tariff
 
 MAX_FAST_SLOTS = 3000  # the Jacobian is dense
-MOST_PASSES = 2000
+MOST_PASSES = 1000
 
+# These change the number of passes, not the answer.
 _FIRST_SAMPLE = 200
 _SAMPLE_GROWTH = 12
+_SAMPLE_SOFTNESS = 0.2
+_SAFE_LEAP = 4.0
+_NEAR = 0.01  # the dual function's shortfall, as a share of the own term
 _MOST_TRIALS = 60
+
 _EPSILON = float(np.finfo(float).eps)
 # Rounding a price moves the load of n EVs by n rounding errors. Past this many players, doubles
 # cannot hold an EV's own effect on the price, which is then taken as that of one in this many.
-_MOST_PLAYERS_RESOLVED = 2e7
+_MOST_PLAYERS_RESOLVED = 1e8
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ def clear(
         for sample in _samples(fleet):
             search = _Search(market, sample, options, lambda _: None)
             # A sample's prices are good to about 1/√size of the fleet's effect on them.
-            floor = max(final, _SOFT * fleet.vehicles / np.sqrt(len(sample)))
+            floor = max(final, _SAMPLE_SOFTNESS * fleet.vehicles / np.sqrt(len(sample)))
             point = search.soften(search.at(price, softness), floor)
             softness, price = floor, point.price + point.step
         search = _Search(market, fleet, options, advance, schedule_kwh, final)
@@ -82,93 +89,11 @@ def clear(
     return Clearing(point.price, point.totals.load_kwh, search.passes)
 
 
-_SOFT = 1.0
-
-
-def respond(
-    tariff: Tariff,
-    fleet: Fleet,
-    *,
-    tariff_row: Ints | None = None,
-    schedule_kwh: Floats | None = None,
-    with_slopes: bool = False,
-) -> Totals:
-    """One pass: every EV's best plan under its bus's row of the tariff, or under `tariff_row`."""
-    row = fleet.bus if tariff_row is None else tariff_row
-
-    def on_part(rows: slice, envelope: Envelope) -> Totals:
-        plans = np.empty_like(envelope.max_kwh) if schedule_kwh is None else schedule_kwh[rows]
-        totals = Totals.zeros(fleet.slots, with_slopes)
-        plan_all(Work.under(tariff), tariff, envelope, row[rows], fleet.count[rows], plans, totals)
-        return totals
-
-    parts = fleet.map(on_part)
-    totals = next(parts)
-    for part in parts:
-        for total, addend in zip(totals, part, strict=True):
-            total += addend
-    return totals
-
-
 def _samples(fleet: Fleet) -> Iterator[Fleet]:
     size = _FIRST_SAMPLE
     while 4 * size <= len(fleet):
         yield fleet.sample(size)
         size *= _SAMPLE_GROWTH
-
-
-@dataclass(frozen=True)
-class _Point:
-    """The dual function at one set of prices. Slots with no slope keep their baseline price."""
-
-    market: Market
-    price: Floats
-    softness: float
-    totals: Totals
-    supply: Floats
-    """The kWh that the market gives per unit rise of each price: 1/β, or 0 if it cannot rise."""
-
-    @cached_property
-    def gradient(self) -> Floats:
-        supplied_kwh = (self.price - self.market.baseline_price) * self.supply
-        return np.where(self.supply > 0, self.totals.load_kwh - supplied_kwh, 0.0)
-
-    @cached_property
-    def own_term(self) -> float:
-        return float(self.softness * self.market.slope_per_kwh @ self.totals.squares) / 2
-
-    @cached_property
-    def value(self) -> float:
-        rise = self.price - self.market.baseline_price
-        return float(self.totals.cost.sum() + self.own_term - rise**2 @ self.supply / 2)
-
-    @cached_property
-    def response(self) -> Floats:
-        """Minus the Jacobian of the load."""
-        swaps = self.totals.swaps + self.totals.swaps.T
-        return np.diag(swaps.sum(axis=1) + self.totals.drops) - swaps
-
-    @cached_property
-    def step(self) -> Floats:
-        return self.step_to(self.softness)
-
-    @property
-    def shortfall(self) -> float:
-        """By Newton's model, how far the dual function is below its maximum."""
-        return float(self.gradient @ self.step) / 2
-
-    def step_to(self, softness: float) -> Floats:
-        """The step that clears the market at `softness`, if no EV's tight constraints change."""
-        ratio, moves = self.softness / softness, np.flatnonzero(self.supply)
-        matrix = ratio * self.response[moves][:, moves] + np.diag(self.supply[moves])
-        excess_kwh = self.gradient + (ratio - 1) * self.totals.drift_kwh
-        step = np.zeros_like(self.price)
-        step[moves] = np.linalg.solve(matrix, excess_kwh[moves])
-        return step
-
-    def bend(self, direction: Floats) -> float:
-        """Minus the dual function's second derivative along a direction."""
-        return float(direction @ self.response @ direction + direction**2 @ self.supply)
 
 
 @dataclass
@@ -189,24 +114,24 @@ class _Search:
         moves = slope * most_kwh > _EPSILON * np.abs(self.market.baseline_price).max()
         return np.divide(1, slope, out=np.zeros_like(slope), where=moves)
 
-    def at(self, price: Floats, softness: float) -> _Point:
+    def at(self, price: Floats, softness: float) -> DualPoint:
         self.options.seconds_left()
         self.passes += 1
         tariff = Tariff.of(price + self.market.adder, softness * self.market.slope_per_kwh)
         schedule_kwh = self.schedule_kwh if softness == self.final_softness else None
         totals = respond(tariff, self.fleet, schedule_kwh=schedule_kwh, with_slopes=True)
         self.advance(1)
-        return _Point(self.market, price, softness, totals, self.supply)
+        return DualPoint(self.market, price, softness, totals, self.supply)
 
-    def soften(self, point: _Point, target: float) -> _Point:
+    def soften(self, point: DualPoint, target: float) -> DualPoint:
         """Follow the prices as the softness falls to `target`, in leaps as long as they hold."""
-        leap = _FIRST_LEAP
+        leap = np.inf
         point = self.settle(point)
         while point.softness > target:
             softness = max(target, point.softness / leap)
             leap = point.softness / softness
             trial = self.at(point.price + point.step_to(softness), softness)
-            if leap > _SAFE_LEAP and trial.shortfall > _ACCEPT * point.own_term / leap**_POWER:
+            if leap > _SAFE_LEAP and trial.shortfall > point.own_term / np.sqrt(leap):
                 leap = max(np.sqrt(leap), _SAFE_LEAP)
                 continue
             passes = self.passes
@@ -214,7 +139,7 @@ class _Search:
             leap = max(leap**2 if passes == self.passes else leap, _SAFE_LEAP)
         return point
 
-    def settle(self, point: _Point, exactly: bool = False) -> _Point:
+    def settle(self, point: DualPoint, exactly: bool = False) -> DualPoint:
         """Newton steps, until the prices are right, or else near enough to soften further."""
         while not self._is_cleared(point):
             if not exactly and point.shortfall <= _NEAR * point.own_term:
@@ -224,7 +149,7 @@ class _Search:
             point = self._line_search(point)
         return point
 
-    def _is_cleared(self, point: _Point) -> bool:
+    def _is_cleared(self, point: DualPoint) -> bool:
         market = self.market
         size = (
             np.abs(point.price) + np.abs(market.baseline_price) + np.abs(market.adder).max(axis=0)
@@ -232,7 +157,7 @@ class _Search:
         rounding = _EPSILON * (1000 + 2 * self.fleet.vehicles / point.softness) * size
         return bool((np.abs(point.gradient) <= rounding * point.supply).all())
 
-    def _line_search(self, start: _Point) -> _Point:
+    def _line_search(self, start: DualPoint) -> DualPoint:
         """A point along the Newton step where the dual function is higher, and much flatter."""
         step, first_slope = start.step, 2 * start.shortfall
         noise = 1e-13 * float(np.abs(start.totals.cost).sum() + start.own_term)
@@ -252,7 +177,7 @@ class _Search:
                 length = _where_tangents_meet(low, high)
         return point
 
-    def _failure(self, point: _Point) -> NoEquilibriumError:
+    def _failure(self, point: DualPoint) -> NoEquilibriumError:
         error = float(np.abs(self.market.price(point.totals.load_kwh) - point.price).max())
         return NoEquilibriumError(
             f"The fast algorithm did not converge in {self.passes:,} passes, with a price still "
@@ -262,13 +187,10 @@ class _Search:
         )
 
 
-_FIRST_LEAP, _SAFE_LEAP, _ACCEPT, _POWER, _NEAR = 10.0, 4.0, 1.0, 0.5, 0.01
-
-
 def _where_tangents_meet(
     low: tuple[float, float, float], high: tuple[float, float, float]
 ) -> float:
-    """Ends are (length, value, slope). This lands on a kink, where many EVs change slots at once."""
+    """Ends are (length, value, slope). This finds a kink, where many EVs move at once."""
     width = high[0] - low[0]
     share = ((high[1] - low[1]) / width - high[2]) / (low[2] - high[2]) if width else 0.5
     return low[0] + width * (min(max(share, 0.01), 0.99) if 0 < share < 1 else 0.5)

@@ -110,7 +110,7 @@ class Fleet:
         return envelope
 
     def map(self, work: Callable[[slice, Envelope], T]) -> Iterator[T]:
-        """`work` on each part, in order. The parts, and so all sums, are the same on any machine."""
+        """`work` on each part, in order. Parts, and so sums, do not depend on the threads."""
         size = max(PART_CELLS // self.slots, 64)
 
         def on_part(first: int) -> T:
@@ -126,20 +126,27 @@ class Fleet:
         with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
             yield from threads.map(on_part, range(0, len(self), size))
 
-    def run(self, work: Callable[[slice, Envelope], object]) -> None:
-        """`map`, for work that writes its results in place."""
-        for _ in self.map(work):
-            pass
+    def driving_kwh(self) -> tuple[Floats, Floats]:
+        """What driving takes: from the whole fleet in each slot, and from one EV of each row."""
+
+        def on_part(rows: slice, envelope: Envelope) -> tuple[Floats, Floats]:
+            driving_kwh = envelope.driving_kwh
+            return np.einsum("v,vt", self.count[rows], driving_kwh), np.einsum("vt->v", driving_kwh)
+
+        by_slot, by_row = zip(*self.map(on_part), strict=True)
+        return np.sum(by_slot, axis=0), np.concatenate(by_row)
 
     def load_kwh(self, schedule_kwh: Floats) -> Floats:
         """What all EVs together buy in each slot."""
-        return self.count @ schedule_kwh
+        # Not `@`: BLAS leaves its threads spinning, on the cores that the next pass needs.
+        load_kwh: Floats = np.einsum("v,vt->t", self.count, schedule_kwh)
+        return load_kwh
 
     def bus_load_kwh(self, schedule_kwh: Floats, rows: slice = slice(None)) -> Floats:
         """The same by bus, buses × slots. The schedule is that of `rows`."""
         load_kwh = np.zeros((len(self.buses), self.slots))
         _add_by_bus(
-            self.bus[rows], self.count[rows], np.require(schedule_kwh, float, "CW"), load_kwh
+            self.bus[rows], self.count[rows], np.require(schedule_kwh, float, ["C", "W"]), load_kwh
         )
         return load_kwh
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..core.decisions import read_schedule
 from ..core.result import Result
-from .policies import uncontrolled
+from .policies import uncontrolled_bus_load_kwh
 from .population import fleet_of
 from .scenario import AggregativeScenario
 
@@ -16,7 +16,7 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
     fleet = fleet_of(scenario)
     loads_kwh = {
         "equilibrium": fleet.bus_load_kwh(read_schedule(result.tables, fleet.names, fleet.slots)),
-        "uncontrolled": uncontrolled(fleet).bus_load_kwh,
+        "uncontrolled": uncontrolled_bus_load_kwh(fleet),
     }
     return {
         policy: pd.DataFrame(load_kwh.T / scenario.horizon.step_hours, columns=list(fleet.buses))

@@ -1,42 +1,27 @@
 """What the EVs would do if they did not play the game."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..core.arrays import Floats
 from .compiled import kernel
-from .fast import respond
 from .fleet import Envelope, Fleet
 from .market import Market
-from .response import Tariff
+from .response import respond
+from .tariff import Tariff
 
 
-class Uncontrolled(NamedTuple):
-    bus_load_kwh: Floats
-    """Buses × slots."""
-    driving_kwh: Floats
-    """By slot: what the fleet's driving takes."""
-
-
-def uncontrolled(fleet: Fleet) -> Uncontrolled:
-    """Each EV buys back what it has driven as soon as it can, at full power.
+def uncontrolled_bus_load_kwh(fleet: Fleet) -> Floats:
+    """Buses × slots, if each EV buys back what it has driven as soon as it can, at full power.
 
     It charges ahead of a trip only as far as constraints (2) and (3) force it to.
     """
 
-    def on_part(rows: slice, envelope: Envelope) -> tuple[Floats, Floats]:
+    def on_part(rows: slice, envelope: Envelope) -> Floats:
         plans, (least, most) = np.empty_like(envelope.max_kwh), np.empty((2, fleet.slots))
         _charge_on_arrival(envelope, fleet.efficiency[rows], least, most, plans)
-        return fleet.bus_load_kwh(plans, rows), np.einsum(
-            "v,vt", fleet.count[rows], envelope.driving_kwh
-        )
+        return fleet.bus_load_kwh(plans, rows)
 
-    bus_load_kwh, driving_kwh = np.zeros((len(fleet.buses), fleet.slots)), np.zeros(fleet.slots)
-    for bought, driven in fleet.map(on_part):
-        bus_load_kwh += bought
-        driving_kwh += driven
-    return Uncontrolled(bus_load_kwh, driving_kwh)
+    return sum(fleet.map(on_part), np.zeros((len(fleet.buses), fleet.slots)))
 
 
 def price_taking_load_kwh(market: Market, fleet: Fleet) -> Floats:

@@ -24,7 +24,8 @@ from ..core.players import Players, Row
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
 
-POLICIES = ("equilibrium", "uncontrolled", "price_taking")
+# A belief's name becomes a policy, and a prefix of metrics.
+_RESERVED_NAMES = ("equilibrium", "uncontrolled", "price_taking", "least", "price_of_anarchy")
 
 
 class MarketSection(Section):
@@ -168,7 +169,7 @@ class AggregativeScenario(TimedScenario):
         no_bus, crossed = "is required with a [grid] section", "must not exceed soc_max in any slot"
         if self.vehicles is not None:
             in_order = self.vehicle_series("soc_min") <= self.vehicle_series("soc_max")
-            self.vehicles.require(in_order.all(axis=1), "vehicles.soc_min", crossed)
+            self.vehicles.require(np.asarray(in_order.all(axis=1)), "vehicles.soc_min", crossed)
             if self.grid is not None:
                 self.vehicles.require(
                     self.vehicles.column("bus").astype(bool), "vehicles.bus", no_bus
@@ -182,7 +183,7 @@ class AggregativeScenario(TimedScenario):
 
     @model_validator(mode="after")
     def _beliefs_make_sense(self) -> Self:
-        taken = set(POLICIES)
+        taken = set(_RESERVED_NAMES)
         for position, belief in enumerate(self.beliefs):
             if belief.name in taken:
                 raise KeyProblemError(("beliefs", position, "name"), "is taken: choose another")

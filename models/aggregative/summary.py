@@ -1,6 +1,7 @@
 """The policies side by side, the price of anarchy, and the slots, for reading."""
 
-from typing import cast
+import math
+from typing import Any, cast
 
 import pandas as pd
 
@@ -15,11 +16,11 @@ LABELS = {
 }
 _MEASURES = {
     "policy": "policy",
-    "mean_price": "mean price (per MWh)",
+    "mean_price": "mean price",
     "ev_cost": "EVs' cost",
     "total_cost": "total cost",
     "peak_mwh": "peak (MWh)",
-    "peak_to_average": "peak-to- average",
+    "peak_to_average": "peak/average",
 }
 
 
@@ -27,9 +28,15 @@ def summary(result: Result) -> list[Block]:
     return [_policies(result), _anarchy(result), _slots(result)]
 
 
+def energy_unit(largest_mwh: float) -> tuple[str, int]:
+    """The unit in which to show loads, and how many of it make a MWh."""
+    return ("MWh", 1) if largest_mwh >= 1 else ("kWh", 1000)
+
+
 def _policies(result: Result) -> Exhibit:
     table = result.tables["policies"].replace({"policy": LABELS})
-    caption = "Uncontrolled EVs charge on arrival. Price-taking EVs plan on the baseline price."
+    caption = "Prices are per MWh. Uncontrolled EVs charge on arrival, and price-taking EVs plan"
+    caption += " on the baseline price."
     if cast(AggregativeScenario, result.scenario).beliefs:
         caption += " Further rows plan on mistaken beliefs. All pay the prices that result."
     if result.tables["slots"]["other_demand_mwh"].any():
@@ -40,9 +47,11 @@ def _policies(result: Result) -> Exhibit:
 def _anarchy(result: Result) -> Exhibit:
     metrics, rows = result.metrics, []
     is_exact = metrics["price_of_anarchy_kind"] == "exact"
-    for name, label in (("social_cost", "social cost"), ("ev_cost", "EVs' cost")):
-        ratio = metrics[f"price_of_anarchy_{name}"]
-        shown = "-" if pd.isna(ratio) else f"{'' if is_exact else '≤ '}{ratio:.6f}"
+    for name, label, ratio in (
+        ("social_cost", "social cost", "price_of_anarchy"),
+        ("ev_cost", "EVs' cost", "price_of_anarchy_ev_cost"),
+    ):
+        shown = _ratio(metrics[ratio], is_exact)
         rows.append([label, metrics[name], metrics[f"least_{name}"], shown])
     least = "planner" if is_exact else "planner, at least"
     caption = "" if is_exact else "The planner's costs are proven lower bounds, by duality."
@@ -52,10 +61,16 @@ def _anarchy(result: Result) -> Exhibit:
     return Exhibit("Price of anarchy", table, caption.strip())
 
 
+def _ratio(ratio: Any, is_exact: bool) -> str:
+    if pd.isna(ratio):
+        return "-"
+    return f"{ratio:.6f}" if is_exact else f"≤ {math.ceil(ratio * 1e6) / 1e6:.6f}"
+
+
 def _slots(result: Result) -> Exhibit:
     slots = result.tables["slots"]
     table = slots[["time", "baseline_price", "price", "ev_load_mwh", "uncontrolled_ev_load_mwh"]]
-    unit, factor = ("MWh", 1) if table.iloc[:, 3:].max(axis=None) >= 1 else ("kWh", 1000)
+    unit, factor = energy_unit(table.iloc[:, 3:].max(axis=None))
     loads = (table.iloc[:, 3:] * factor).map("{:,.2f}".format)
     table = pd.concat([table.iloc[:, :3], loads], axis="columns")
     headers = ["time", "baseline price", "price", f"EV load ({unit})", f"uncontrolled ({unit})"]

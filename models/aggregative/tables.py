@@ -12,9 +12,9 @@ from ..core.options import Options
 from ..core.result import Metric
 from .anarchy import Optima
 from .beliefs import Outcome, play
-from .fleet import Envelope, Fleet
+from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
-from .policies import price_taking_load_kwh, uncontrolled
+from .policies import price_taking_load_kwh, uncontrolled_bus_load_kwh
 from .scenario import AggregativeScenario
 
 
@@ -26,17 +26,17 @@ def tabulate(
     options: Options,
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Metric]]:
     """Money is at the market's realised prices, without any adder."""
-    on_arrival = uncontrolled(fleet)
+    slot_driving_kwh, ev_driving_kwh = fleet.driving_kwh()
     loads_kwh = {
         "equilibrium": fleet.load_kwh(schedule_kwh),
-        "uncontrolled": on_arrival.bus_load_kwh.sum(axis=0),
+        "uncontrolled": uncontrolled_bus_load_kwh(fleet).sum(axis=0),
         "price_taking": price_taking_load_kwh(market, fleet),
     }
     slots = scenario.horizon.table(
         baseline_price=market.baseline_price,
         price_slope=market.price_slope,
         other_demand_mwh=market.other_demand_mwh,
-        driving_mwh=on_arrival.driving_kwh / KWH_PER_MWH,
+        driving_mwh=slot_driving_kwh / KWH_PER_MWH,
     )
     for policy, load_kwh in loads_kwh.items():
         slots[f"{prefix(policy)}price"] = market.price(load_kwh)
@@ -45,7 +45,7 @@ def tabulate(
     outcomes = {b.name: play(scenario, b, market, fleet, options) for b in scenario.beliefs}
     loads_kwh |= {name: outcome.load_kwh for name, outcome in outcomes.items()}
     measures = {policy: _measures(market, load_kwh) for policy, load_kwh in loads_kwh.items()}
-    vehicles = _vehicles(fleet, schedule_kwh, slots["price"].to_numpy())
+    vehicles = _vehicles(fleet, schedule_kwh, ev_driving_kwh, slots["price"].to_numpy())
     tables = {
         "slots": slots,
         "policies": pd.DataFrame([{"policy": policy, **row} for policy, row in measures.items()]),
@@ -56,11 +56,12 @@ def tabulate(
         rows = [_belief(scenario, market, name, outcome) for name, outcome in outcomes.items()]
         tables["beliefs"] = pd.concat(rows, ignore_index=True)
 
-    metrics: dict[str, Metric] = {"vehicles": round(fleet.vehicles)}
+    metrics: dict[str, Metric] = {}
     for policy, row in measures.items():
         metrics |= {prefix(policy) + key: value for key, value in row.items()}
+    metrics["vehicles"] = round(fleet.vehicles)
     if scenario.fleet is not None:
-        daily_kwh = on_arrival.driving_kwh.sum() / fleet.vehicles * fleet.days.period / fleet.slots
+        daily_kwh = slot_driving_kwh.sum() / fleet.vehicles * fleet.days.period / fleet.slots
         metrics["daily_km"] = ratio(daily_kwh, scenario.fleet.consumption_kwh_per_km)
         metrics["shortened_days"] = int((fleet.driving_scale < 1).sum())
     return tables, metrics
@@ -73,41 +74,39 @@ def prefix(policy: str) -> str:
 
 def anarchy_metrics(market: Market, load_kwh: Floats, optima: Optima) -> dict[str, Metric]:
     """A ratio has no meaning where the optimum is not positive. The difference always has."""
-    metrics: dict[str, Metric] = {}
-    for name, cost, least in (
-        ("social_cost", market.social_cost(load_kwh), optima.social_cost),
-        ("ev_cost", market.bill(load_kwh), optima.bill),
-    ):
-        has_meaning = least > 0 and load_kwh.any()
-        metrics[f"least_{name}"] = least
-        metrics[f"price_of_anarchy_{name}"] = cost / least if has_meaning else math.nan
-    return {**metrics, "price_of_anarchy_kind": "exact" if optima.is_exact else "upper bound"}
+
+    def against(cost: float, least: float) -> float:
+        return cost / least if least > 0 and load_kwh.any() else math.nan
+
+    return {
+        "price_of_anarchy": against(market.social_cost(load_kwh), optima.social_cost),
+        "price_of_anarchy_ev_cost": against(market.bill(load_kwh), optima.bill),
+        "price_of_anarchy_kind": "exact" if optima.is_exact else "upper bound",
+        "least_social_cost": optima.social_cost,
+        "least_ev_cost": optima.bill,
+    }
 
 
 def _measures(market: Market, load_kwh: Floats) -> dict[str, float]:
     ev_mwh, price = load_kwh / KWH_PER_MWH, market.price(load_kwh)
     total_mwh = market.other_demand_mwh + ev_mwh
     return {
-        "ev_energy_mwh": float(ev_mwh.sum()),
         "mean_price": ratio(market.bill(load_kwh), ev_mwh.sum()),
-        "peak_price": float(price.max()),
+        "peak_to_average": peak_to_average(total_mwh),
+        "total_cost": float(price @ total_mwh),
         "ev_cost": market.bill(load_kwh),
         "social_cost": market.social_cost(load_kwh),
-        "total_cost": float(price @ total_mwh),
+        "peak_price": float(price.max()),
         "peak_mwh": float(total_mwh.max()),
-        "peak_to_average": peak_to_average(total_mwh),
+        "ev_energy_mwh": float(ev_mwh.sum()),
     }
 
 
-def _vehicles(fleet: Fleet, schedule_kwh: Floats, price: Floats) -> pd.DataFrame:
+def _vehicles(
+    fleet: Fleet, schedule_kwh: Floats, driving_kwh: Floats, price: Floats
+) -> pd.DataFrame:
     """For one EV of each row."""
-    ones, driving_kwh = np.ones(fleet.slots), np.empty(len(fleet))
-
-    def on_part(rows: slice, envelope: Envelope) -> None:
-        driving_kwh[rows] = np.einsum("vt->v", envelope.driving_kwh)
-
-    fleet.run(on_part)
-    energy_kwh = schedule_kwh @ ones
+    energy_kwh = np.einsum("vt->v", schedule_kwh)
     stored_kwh = fleet.efficiency * energy_kwh - driving_kwh
     columns = {
         "name": fleet.names,
@@ -115,7 +114,7 @@ def _vehicles(fleet: Fleet, schedule_kwh: Floats, price: Floats) -> pd.DataFrame
         **({"bus": fleet.bus_names} if any(fleet.buses) else {}),
         "driving_kwh": driving_kwh,
         "energy_kwh": energy_kwh,
-        "cost": schedule_kwh @ (price / KWH_PER_MWH),
+        "cost": np.einsum("vt,t->v", schedule_kwh, price / KWH_PER_MWH),
         "soc_initial": fleet.soc_initial,
         "soc_final": fleet.soc_initial + stored_kwh / fleet.capacity_kwh,
     }
