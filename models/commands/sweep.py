@@ -10,6 +10,7 @@ from . import common
 SHARED_FLAGS = (*common.SCENARIO_FLAGS, *common.METHOD_FLAGS, "--json", "--out")
 
 _MOST_COLUMNS = 4
+_MOST_ROWS = 10
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
         common.print_json(sweep_as_data(sweep))
     else:
         show_heading(sweep.heading(), sweep.finding())
-        metrics = sweep.chosen_metrics(args.metric, max(1, _MOST_COLUMNS - len(sweep.keys)))
+        most = max(1, _MOST_COLUMNS - len(sweep.keys)) if sweep.keys else _MOST_ROWS
+        metrics = sweep.chosen_metrics(args.metric, most)
         show_blocks([*sweep.blocks(metrics), *(f"Note: {n}" for n in sweep.notes(args.metric))])
         print()
         show_verdict(sweep.verdict(), sweep.certified)

@@ -136,7 +136,7 @@ def _as_typed(value: Any, most_values: int = 300) -> Any:
 
 
 def _laid_out(table: pd.DataFrame) -> dict[str, Any]:
-    shown = table.iloc[:MOST_ROWS, :MOST_COLUMNS].astype(object)
+    shown = table.head(MOST_ROWS).iloc[:, :MOST_COLUMNS].astype(object)
     sizes = zip(shown.shape, table.shape, ("rows", "columns"), strict=True)
     cuts = [f"{part} of {whole:,} {what}" for part, whole, what in sizes if part < whole]
     rows = shown.where(shown.notna(), None).itertuples(index=False)

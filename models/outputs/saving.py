@@ -23,6 +23,8 @@ from .report import Chapter, Drawing, Report, key_exhibit, save_figures, scenari
 JSON_CELLS_SUFFIX = ":json"
 """Ends the header of a Parquet column whose cells are of mixed kinds, each written as JSON."""
 
+_CELLS_AT_A_TIME = 5_000_000
+
 
 def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Write result.json, the tables, the figures and report.html, as `--out` does.
@@ -64,13 +66,22 @@ def _type_name(column: pd.Series) -> str:
 
 
 def _write_parquet(table: pd.DataFrame, path: Path) -> None:
+    """A part at a time, as Arrow copies what it writes."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     columns: dict[str, Any] = {}
     for header, column in table.items():
         if column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "empty"):
-            columns[f"{header}{JSON_CELLS_SUFFIX}"] = [_as_json(cell) for cell in column]
+            columns[f"{header}{JSON_CELLS_SUFFIX}"] = column.map(_as_json)
         else:
             columns[str(header)] = column
-    pd.DataFrame(columns, copy=False).to_parquet(path, index=False)
+    plain = pd.DataFrame(columns, copy=False)
+    schema = pa.Schema.from_pandas(plain, preserve_index=False)
+    rows = max(1, _CELLS_AT_A_TIME // len(columns))
+    with pq.ParquetWriter(path, schema, use_dictionary=False) as writer:
+        for first in range(0, len(plain), rows):
+            writer.write_table(pa.Table.from_pandas(plain.iloc[first : first + rows], schema))
 
 
 def _as_json(cell: Any) -> str:

@@ -1,5 +1,6 @@
 """Results and progress in the terminal. Users' names are printed as text, never as markup."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ MOST_ROWS = 40
 _WIDEST = 100
 _QUIET_SECONDS = 2.0
 _LOG_EVERY_SECONDS = 10.0
+_WORDS = re.compile(r" *[^\W\d_]|.*[^\W\d_]{4}")
 
 
 def console(stderr: bool = False) -> Console:
@@ -79,7 +81,8 @@ def _show_exhibit(terminal: Console, exhibit: Exhibit, most_rows: int | None) ->
 
 def is_prose(column: pd.Series) -> bool:
     """Words go left, and numbers right, also where a game has formatted them as text."""
-    words = [isinstance(cell, str) and cell.lstrip(" ")[:1].isalpha() for cell in column]
+    filled = [cell for cell in column if not (isinstance(cell, str) and cell == "")]
+    words = [isinstance(cell, str) and bool(_WORDS.match(cell)) for cell in filled]
     return 2 * sum(words) > len(words)
 
 
@@ -94,7 +97,7 @@ def show_progress(task: str, total: float | None) -> Iterator[Advance]:
     def advance(amount: float) -> None:
         nonlocal next_report
         bar.advance(bar_task, amount)
-        if time.monotonic() < next_report:
+        if time.monotonic() < next_report or not (amount or terminal.is_terminal):
             return
         next_report = time.monotonic() + _LOG_EVERY_SECONDS
         if terminal.is_terminal:

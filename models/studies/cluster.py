@@ -30,11 +30,18 @@ _idle_lock = threading.Lock()
 
 @contextlib.contextmanager
 def cluster_runner(address: str) -> Iterator[Runner]:
-    with _connect(address) as client:
+    client = _connect(address)
+    try:
         cluster = _Cluster(client, address)
         if not cluster.count_threads():
             _log.warning("The scheduler at %s has no workers yet: waiting for some.", address)
         yield Runner(cluster.submit, cluster.capacity)
+    finally:
+        # Closing while it tries to reconnect, Dask logs a traceback that says nothing new.
+        dask_log = logging.getLogger("distributed.client")
+        was_disabled, dask_log.disabled = dask_log.disabled, True
+        client.close()
+        dask_log.disabled = was_disabled
 
 
 def _connect(address: str) -> Any:

@@ -117,4 +117,5 @@ def _difference(difference: float, percent: float) -> str:
     if abs(difference) < 1e-9 or abs(percent) < 5e-4:
         return "0"
     size = f"{difference:+,.0f}" if abs(difference) >= 10 else f"{difference:+.2g}"
-    return size if np.isnan(percent) else f"{size} ({percent:+.{int(abs(percent) < 10)}f}%)"
+    decimals = sum(abs(percent) < bound for bound in (10, 0.1, 0.01))
+    return size if np.isnan(percent) else f"{size} ({percent:+.{decimals}f}%)"

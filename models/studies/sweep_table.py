@@ -19,6 +19,7 @@ from .outcome import Outcome
 from .plan import Plan
 
 _OWN_COLUMNS = ("run", "seed", "status", "certified", "max_gain", "max_violation", "reason")
+_STATISTICS = ("runs", "mean", "std. error", "least", "most")
 
 
 @dataclass(frozen=True)
@@ -78,24 +79,26 @@ class Sweep:
 
     def finding(self) -> str:
         counts = {key: len(self.plan.values[key]) for key in self.keys}
-        if self.has_repeats or not counts:
-            counts["the seed"] = self.table["seed"].nunique()
         parts = [f"{count:,} value{'s' * (count > 1)} of {key}" for key, count in counts.items()]
+        if self.has_repeats or not parts:
+            parts.append(f"{self.table['seed'].nunique():,} seed{'s' * self.has_repeats}")
         return f"A sweep over {' × '.join(parts)}."
 
     def verdict(self) -> str:
         counts = Counter(self.table["status"])
-        said = f"Certified: {counts.pop('certified', 0):,} of {len(self.table):,} runs"
+        said = f"{counts.pop('certified', 0):,} of {len(self.table):,} runs are certified"
         failed = [f"{count:,} {status}" for status, count in counts.most_common()]
-        return f"{said}; the others are {', '.join(failed)}." if failed else f"{said}."
+        return f"{said} ({', '.join(failed)})." if failed else f"{said}."
 
     def chosen_metrics(self, asked: Sequence[str], most: int) -> list[str]:
         """The columns to show: those asked for, or else the game's first that vary."""
         numeric = self._numeric_metrics
         if known := [numeric[name] for name in dict.fromkeys(asked) if name in numeric]:
             return known
-        varying = [header for header in numeric.values() if _varies(self.certified_runs[header])]
-        return (varying or list(numeric.values()))[:most]
+        runs = self.certified_runs
+        varying = [header for header in numeric.values() if _varies(runs[header])]
+        without_twins = runs[varying].T.drop_duplicates().index.tolist()
+        return list(without_twins or numeric.values())[:most]
 
     def notes(self, asked: Sequence[str]) -> list[str]:
         numeric, runs = self._numeric_metrics, self.certified_runs
@@ -123,15 +126,19 @@ class Sweep:
             shown.loc[~self.table["certified"], list(metrics)] = None
             if not self.certified:
                 shown["status"] = self.table["status"]
-            return [Exhibit("Runs", self._keys_as_typed(shown)), *self._failures()]
-        rows = [
-            [*point, metric, len(runs), runs[metric].mean(), *_spread(runs[metric])]
-            for metric in metrics
-            for point, runs in self.by_point(self.certified_runs)
-        ]
-        headers = [*self.keys, "metric", "runs", "mean", "standard error", "least", "most"]
-        table = self._keys_as_typed(pd.DataFrame(rows, columns=headers))
-        return [Exhibit("Over the certified runs", table), *self._failures()]
+            shown[self.keys] = shown[self.keys].map(label_of)
+            return [Exhibit("Runs", shown), *self._failures()]
+        if not self.keys:
+            rows = [[metric, *_statistics(self.certified_runs[metric])] for metric in metrics]
+            table = pd.DataFrame(rows, columns=["metric", *_STATISTICS])
+            return [Exhibit("Over the certified runs", table), *self._failures()]
+        return [*map(self._over_the_seeds, metrics), *self._failures()]
+
+    def _over_the_seeds(self, metric: str) -> Exhibit:
+        points = self.by_point(self.certified_runs)
+        rows = [[*map(label_of, point), *_statistics(runs[metric])] for point, runs in points]
+        table = pd.DataFrame(rows, columns=[*self.keys, *_STATISTICS])
+        return Exhibit(f"{metric}, over the certified runs", table)
 
     @cached_property
     def _numeric_metrics(self) -> dict[str, str]:
@@ -141,9 +148,6 @@ class Sweep:
             for name, header in self.metric_columns.items()
             if runs[header].dtype.kind in "fiu" and np.isfinite(runs[header]).any()
         }
-
-    def _keys_as_typed(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(**{key: table[key].map(label_of) for key in self.keys})
 
     def _failures(self) -> list[Block]:
         failed = self.table[~self.table["certified"]]
@@ -173,6 +177,6 @@ def _varies(values: pd.Series) -> bool:
     return len(finite) > 1 and bool(np.ptp(finite) > 1e-7 * finite.abs().max())
 
 
-def _spread(values: pd.Series) -> list[float]:
+def _statistics(values: pd.Series) -> list[float]:
     error = values.sem() if _varies(values) or len(values) < 2 else 0.0
-    return [float(error), values.min(), values.max()]
+    return [values.count(), values.mean(), float(error), values.min(), values.max()]

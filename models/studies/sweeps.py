@@ -16,6 +16,7 @@ import pandas as pd
 from ..api import checked, load
 from ..core.errors import InputError
 from ..core.options import AUTO, Options, deadline_after
+from ..core.problems import UNKNOWN_KEY
 from ..core.progress import Advance, progress
 from ..core.scenario import Scenario
 from ..inputs.scenarios import Source
@@ -133,6 +134,8 @@ def _first_valid(resolve: Callable[[Mapping[str, Any]], Scenario], plan: Plan) -
         try:
             return resolve(point)
         except InputError as error:
+            if UNKNOWN_KEY in str(error):
+                raise
             first_error = first_error or error
     raise first_error or AssertionError("a plan has at least one point")
 

@@ -76,7 +76,7 @@ def test_out_export_and_json_go_together(cli, tmp_path):
 
 
 def test_an_uncertified_result_is_saved_and_exits_3(cli):
-    run = cli("--model", "retailer", "--set", "tolerance=1e-300", "--out", "answer")
+    run = cli(*SMALL[:3], "420-different", "--set", "tolerance=1e-300", "--out", "answer")
     assert run.exit_code == 3
     assert "Not certified" in run.err
     assert evgames.open_result("answer").status == "not_certified"

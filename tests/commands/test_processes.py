@@ -171,4 +171,4 @@ def test_ctrl_c_stops_a_sweeps_workers_and_the_sweep_resumes(start, tmp_path):
     exit_code, out, err = finish(start(*SWEEP, "--runs", runs, "--workers", 1, "--out", "study"))
     assert exit_code == 0
     assert f"Resumed: {done} of {runs} runs" in err
-    assert f"Certified: {runs} of {runs} runs" in out
+    assert f"{runs} of {runs} runs are certified" in out
