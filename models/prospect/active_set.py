@@ -128,7 +128,7 @@ def _broken_limit(terms: Terms, point: Point, i: int, t: int) -> int:
 @kernel
 def _misjudges_target(terms: Terms, point: Point, i: int, t: int) -> bool:
     pull = terms.stiffness[i, t] * point.behind[i, t]
-    return (-pull if point.is_short[i, t] else pull) > terms.price_noise[i]
+    return bool((-pull if point.is_short[i, t] else pull) > terms.price_noise[i])
 
 
 @kernel
@@ -177,9 +177,8 @@ def _descend(terms: Terms, starts: Ints, point: Point, band: Band, origin: Float
             for t in range(slots):
                 origin[i, t] = point.charge[i, t]
         step(terms, starts, point, band)
-        if not _stop_at_first_change(terms, starts, point, origin) and not _release(
-            terms, starts, point
-        ):
+        is_cut_short = _stop_at_first_change(terms, starts, point, origin)
+        if not is_cut_short and _release(terms, starts, point) == 0:
             return _MOST_JUMPS + steps
     return 0
 

@@ -94,13 +94,15 @@ def gain_bounds(market: Market, profiles: Ints, schedules: Floats) -> Floats:
     level = np.where(is_drawing, marginal, -np.inf).max(axis=-1, keepdims=True)
     room = market.capacity_kwh * market.has_started(profiles)
     change = np.clip((level - marginal) / (2 * market.slope), -schedules, room - schedules)
-    return (change * (level - marginal - market.slope * change)).sum(axis=-1)
+    gains: Floats = (change * (level - marginal - market.slope * change)).sum(axis=-1)
+    return gains
 
 
 def _excess_kwh(market: Market, profiles: Ints, schedules: Floats) -> Floats:
     room = market.capacity_kwh * market.has_started(profiles)
     outside = np.maximum(np.maximum(schedules - room, -schedules), 0).sum(axis=-1)
-    return np.maximum(outside, np.abs(schedules.sum(axis=-1) - market.draw_kwh))
+    excess: Floats = np.maximum(outside, np.abs(schedules.sum(axis=-1) - market.draw_kwh))
+    return excess
 
 
 def _no_better_schedule(subgames: Subgames, profile: Ints, schedule: Floats) -> Check:

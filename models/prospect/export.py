@@ -1,14 +1,17 @@
 """The game of start times as a Gambit .nfg file, in its payoff format."""
 
+import re
 from collections.abc import Iterable
-from typing import TextIO, cast
+from typing import TextIO
+from urllib.parse import quote
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.result import Result
 from ..core.summary import format_cell
-from .scenario import ProspectScenario
+
+_PLAIN_SIGNS = " !#$&'()*+,/:;<=>?@[]^`{|}"
 
 
 def export(result: Result, stream: TextIO) -> None:
@@ -23,7 +26,7 @@ def export(result: Result, stream: TextIO) -> None:
     order = np.lexsort(subgames[[f"start_{name}" for name in names]].to_numpy().T)
     payoffs = 0.0 - subgames[[f"cost_{name}" for name in names]].to_numpy()[order]
     strategies = [_braced(starts["time"][starts["name"] == name]) for name in names]
-    title = cast(ProspectScenario, result.scenario).description or "Start times of aggregators"
+    title = result.scenario.description or "Start times of aggregators"
 
     stream.write(f"NFG 1 R {_quoted(title)} {_braced(names)}\n")
     stream.write("{\n" + "\n".join(strategies) + "\n}\n")
@@ -33,7 +36,9 @@ def export(result: Result, stream: TextIO) -> None:
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    """Gambit takes only ASCII with single spaces inside. The rest is spelled as in a URL."""
+    spelled = quote(text, safe=_PLAIN_SIGNS)
+    return '"' + re.sub(r"^ | $|(?<= ) ", "%20", spelled) + '"'
 
 
 def _braced(labels: Iterable[str]) -> str:

@@ -99,13 +99,17 @@ class Market:
     def cost_floor(self) -> Floats:
         """Stands in for a cost near zero: a thousandth of the need at a typical price's size."""
         load_kwh = self.base_load_kwh + self.draw_kwh.sum() / self.slots
-        return _COST_FLOOR * self.draw_kwh * np.mean(self.slope * load_kwh + np.abs(self.offset))
+        floor: Floats = (
+            _COST_FLOOR * self.draw_kwh * np.mean(self.slope * load_kwh + np.abs(self.offset))
+        )
+        return floor
 
     def has_started(self, profiles: Ints) -> Bools:
         return np.arange(self.slots) >= profiles[..., None]
 
     def load_kwh(self, schedules: Floats) -> Floats:
-        return self.base_load_kwh + schedules.sum(axis=-2)
+        load: Floats = self.base_load_kwh + schedules.sum(axis=-2)
+        return load
 
     def price(self, schedules: Floats) -> Floats:
         return self.slope * self.load_kwh(schedules) + self.offset
@@ -113,16 +117,20 @@ class Market:
     def shortfall_kwh(self, profiles: Ints, schedules: Floats) -> Floats:
         """How far each draw falls short of its target, from the start on."""
         remaining = self.draw_kwh[:, None] - schedules.cumsum(axis=-1) + schedules
-        return np.maximum(self.pace * remaining - schedules, 0) * self.has_started(profiles)
+        shortfall: Floats = np.maximum(self.pace * remaining - schedules, 0) * self.has_started(
+            profiles
+        )
+        return shortfall
 
     def deviation_costs(self, profiles: Ints, schedules: Floats) -> Floats:
         """Equation (8), summed over the slots."""
         shortfall = self.shortfall_kwh(profiles, schedules)
-        return np.einsum("...it,...it,it->...i", shortfall, shortfall, self.weight)
+        costs: Floats = np.einsum("...it,...it,it->...i", shortfall, shortfall, self.weight)
+        return costs
 
     def costs(self, profiles: Ints, schedules: Floats) -> Floats:
         """Equation (10)."""
-        bills = np.einsum("...it,...t->...i", schedules, self.price(schedules))
+        bills: Floats = np.einsum("...it,...t->...i", schedules, self.price(schedules))
         return bills + self.deviation_costs(profiles, schedules)
 
     def uncontrolled(self) -> Floats:

@@ -111,7 +111,8 @@ class MixedSearch:
             odds = np.exp(np.sinh(np.clip(angles, -_WIDEST_ANGLE, _WIDEST_ANGLE)))
             for player, own in zip(mixers, np.split(odds, ends), strict=False):
                 mix[player, choices[player][1:]] = own
-            return mix / mix.sum(axis=1, keepdims=True)
+            shares: Floats = mix / mix.sum(axis=1, keepdims=True)
+            return shares
 
         def preferences(angles: Floats) -> Floats:
             mix, found = mix_at(angles), []

@@ -30,11 +30,12 @@ def subgame_model(market: Market, profile: Ints) -> pyo.ConcreteModel:
 
     model.slots = pyo.RangeSet(int(profile.min()), market.slots - 1)
     model.total = pyo.Var(model.slots)
-
-    @model.Constraint(model.slots)
-    def load_balance(m: pyo.ConcreteModel, t: int) -> pyo.Expression:
-        return m.total[t] == sum(m.charge[i, t] for i in m.aggregators if t >= m.start[i])
-
+    model.load_balance = pyo.Constraint(
+        model.slots,
+        rule=lambda m, t: (
+            m.total[t] == sum(m.charge[i, t] for i in m.aggregators if t >= m.start[i])
+        ),
+    )
     model.potential = pyo.Objective(
         expr=sum(
             base_price[t] * model.total[t] + slope[t] / 2 * model.total[t] ** 2 for t in model.slots
@@ -66,35 +67,39 @@ def aggregator_model(
 def _add_aggregators(model: pyo.ConcreteModel, market: Market, starts: dict[int, int]) -> None:
     """The strategy sets and deviation costs of the aggregators in `starts`, by position."""
     row = {market.names[player]: player for player in starts}
+    draw, capacity, pace, weight = (
+        {name: array[player].tolist() for name, player in row.items()}
+        for array in (market.draw_kwh, market.capacity_kwh, market.pace, market.weight)
+    )
     last = market.slots - 1
+
     model.aggregators = pyo.Set(initialize=list(row))
     model.start = pyo.Param(model.aggregators, initialize={i: starts[row[i]] for i in row})
     model.charging = pyo.Set(
         dimen=2, initialize=[(i, t) for i in row for t in range(model.start[i], last + 1)]
     )
-    model.charge = pyo.Var(
-        model.charging, bounds=lambda _, i, t: (0, float(market.capacity_kwh[row[i], t]))
-    )
+    model.charge = pyo.Var(model.charging, bounds=lambda _, i, t: (0, capacity[i][t]))
     model.remaining = pyo.Var(model.charging)
     model.shortfall = pyo.Var(model.charging, within=pyo.NonNegativeReals)
 
-    @model.Constraint(model.aggregators)
-    def energy_demand(m: pyo.ConcreteModel, i: str) -> pyo.Expression:
-        return m.remaining[i, m.start[i]] == float(market.draw_kwh[row[i]])
-
-    @model.Constraint(model.charging)
-    def energy_balance(m: pyo.ConcreteModel, i: str, t: int) -> pyo.Expression:
-        return m.remaining[i, t] - m.charge[i, t] == (m.remaining[i, t + 1] if t < last else 0)
-
-    @model.Expression(model.charging)
-    def target(m: pyo.ConcreteModel, i: str, t: int) -> pyo.Expression:
-        return float(market.pace[row[i], t]) * m.remaining[i, t]
-
-    @model.Constraint(model.charging)
-    def below_target(m: pyo.ConcreteModel, i: str, t: int) -> pyo.Expression:
-        return m.shortfall[i, t] >= m.target[i, t] - m.charge[i, t]
-
-    @model.Expression(model.aggregators)
-    def deviation_cost(m: pyo.ConcreteModel, i: str) -> pyo.Expression:
-        weight = market.weight[row[i]].tolist()
-        return sum(weight[t] * m.shortfall[i, t] ** 2 for t in range(m.start[i], last + 1))
+    model.energy_demand = pyo.Constraint(
+        model.aggregators, rule=lambda m, i: m.remaining[i, m.start[i]] == draw[i]
+    )
+    model.energy_balance = pyo.Constraint(
+        model.charging,
+        rule=lambda m, i, t: (
+            m.remaining[i, t] - m.charge[i, t] == (m.remaining[i, t + 1] if t < last else 0)
+        ),
+    )
+    model.target = pyo.Expression(
+        model.charging, rule=lambda m, i, t: pace[i][t] * m.remaining[i, t]
+    )
+    model.below_target = pyo.Constraint(
+        model.charging, rule=lambda m, i, t: m.shortfall[i, t] >= m.target[i, t] - m.charge[i, t]
+    )
+    model.deviation_cost = pyo.Expression(
+        model.aggregators,
+        rule=lambda m, i: sum(
+            weight[i][t] * m.shortfall[i, t] ** 2 for t in range(m.start[i], last + 1)
+        ),
+    )

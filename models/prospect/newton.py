@@ -5,7 +5,8 @@ met. Two shifts interact only where they touch the same slot. In time order thei
 therefore a narrow band, and a step costs slots × aggregators³ rather than (slots × aggregators)³.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -15,7 +16,13 @@ from ..core.arrays import Bools, Floats, Ints
 
 EMPTY, FREE, FULL = -1, 0, 1
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def kernel(function: Function) -> Function:
+    """Compiled with sums in any order, which lets them use vector instructions."""
+    compile_it = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(Function, compile_it(function))
 
 
 class Terms(NamedTuple):
@@ -167,10 +174,12 @@ def _solve(band: Band, size: int) -> None:
     entries, row, first, shift = band.entries, band.row, band.first, band.shift
     for e in range(size):
         for f in range(first[e], e):
-            value = entries[row[e] + f]
-            for k in range(max(first[e], first[f]), f):
-                value -= entries[row[e] + k] * entries[row[f] + k]
-            entries[row[e] + f] = value
+            shared, inner = max(first[e], first[f]), 0.0
+            # Unsigned positions spare the test for a negative index, which blocks vectorising.
+            own, other = np.uint64(row[e] + shared), np.uint64(row[f] + shared)
+            for k in range(np.uint64(f - shared)):
+                inner += entries[own + k] * entries[other + k]
+            entries[row[e] + f] -= inner
         pivot, right = entries[row[e] + e], shift[e]
         for f in range(first[e], e):
             factor = entries[row[e] + f] * entries[row[f] + f]

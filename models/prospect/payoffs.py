@@ -69,7 +69,7 @@ class OnDemand(Payoffs):
         keys = list(map(tuple, profiles.tolist()))
         if new := [key for key in dict.fromkeys(keys) if key not in self._known]:
             self._known.update(zip(new, self._subgames.costs(np.array(new)), strict=True))
-        return np.array([self._known[key] for key in keys])
+        return np.array([self._known[key] for key in keys]).reshape(profiles.shape)
 
     def solved(self) -> tuple[Ints, Floats]:
         profiles = np.array(sorted(self._known))

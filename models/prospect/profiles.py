@@ -39,7 +39,9 @@ def with_choices(choices: Sequence[Ints], player: int, starts: Ints) -> list[Int
 
 
 def pure_mix(profile: Ints, slots: int) -> Floats:
-    return (np.arange(slots) == profile[:, None]).astype(float)
+    mix = np.zeros((len(profile), slots))
+    mix[np.arange(len(profile)), profile] = 1
+    return mix
 
 
 def support(mix: Floats) -> list[Ints]:
@@ -48,10 +50,12 @@ def support(mix: Floats) -> list[Ints]:
 
 def chances(mix: Floats, profiles: Ints) -> Floats:
     """The true probability of each profile."""
-    return mix[np.arange(len(mix)), profiles].prod(axis=-1)
+    chance: Floats = mix[np.arange(len(mix)), profiles].prod(axis=-1)
+    return chance
 
 
 def first_least(costs: Floats) -> Ints:
     """The position of the least cost along the last axis. Of equals, the first."""
     least = costs.min(axis=-1, keepdims=True)
-    return np.argmax(costs <= least + TIE * np.abs(least), axis=-1)
+    position: Ints = np.argmax(costs <= least + TIE * np.abs(least), axis=-1)
+    return position

@@ -54,7 +54,8 @@ class Subgames:
         def weigh(batch: Ints, schedules: Floats) -> Floats:
             return np.tensordot([chances(mix, batch) for mix in mixes], schedules, axes=1)
 
-        return np.sum(self.measure(profiles, weigh), axis=0)
+        expected: Floats = np.sum(self.measure(profiles, weigh), axis=0)
+        return expected
 
     def measure(self, profiles: Ints, take: Callable[[Ints, Floats], Measured]) -> list[Measured]:
         """`take(batch, schedules)` for each batch in order, so that schedules need not be kept."""

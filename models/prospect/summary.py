@@ -7,6 +7,7 @@ from typing import cast
 import pandas as pd
 
 from ..core.result import Result
+from ..core.slots import Horizon
 from ..core.summary import Block, Exhibit, format_cell
 from .scenario import ProspectScenario
 
@@ -22,6 +23,10 @@ def summary(result: Result) -> Iterator[Block]:
     yield _policies(result)
     if "learned_probability" in result.tables["starts"]:
         yield _learned_starts(result)
+
+
+def horizon_of(result: Result) -> Horizon:
+    return cast(ProspectScenario, result.scenario).horizon
 
 
 def policy_labels(result: Result) -> dict[str, str]:
@@ -77,7 +82,7 @@ def _pure_equilibria(result: Result) -> Iterator[Block]:
         verdict = "exists" if metrics["pure_equilibria_complete"] else "was found"
         yield f"No pure equilibrium {verdict}. {scope}"
         return
-    horizon = cast(ProspectScenario, result.scenario).horizon
+    horizon = horizon_of(result)
     shown = pure.iloc[[*range(min(len(pure), _MOST_EQUILIBRIA) - 1), -1]]
     starts = shown[[f"start_{name}" for name in result.tables["aggregators"]["name"]]]
     table = pd.DataFrame(
@@ -97,21 +102,22 @@ def _pure_equilibria(result: Result) -> Iterator[Block]:
 
 def _policies(result: Result) -> Exhibit:
     headers = {
-        "total_cost": "total cost",
-        "mean_saving_percent": "mean saving (%)",
-        "peak_to_average": "peak to average",
-        "peak_to_average_reduction_percent": "lower by (%)",
+        "total_cost": "total\ncost",
+        "mean_saving_percent": "mean\nsaving (%)",
+        "peak_to_average": "peak to\naverage",
+        "peak_to_average_reduction_percent": "lower\nby (%)",
     }
+    labels, policies = policy_labels(result), result.tables["policies"].set_index("policy")
+    table = policies.loc[list(labels), list(headers)].rename(columns=headers)
     caption = ""
     if "learned_epsilon" in result.metrics:
-        headers |= {"epsilon": "ε", "relative_epsilon": "ε / cost"}
-        caption = "ε is the most that an aggregator still gains in its own eyes after learning."
-    labels = policy_labels(result)
-    table = result.tables["policies"].set_index("policy").loc[list(labels), list(headers)]
-    if caption:
-        for column in ("epsilon", "relative_epsilon"):
-            table[column] = ["-" if pd.isna(gain) else f"{gain:.2g}" for gain in table[column]]
-    return Exhibit("Policies", table.rename(index=labels, columns=headers).reset_index(), caption)
+        for column, header in (("epsilon", "ε"), ("relative_epsilon", "relative ε")):
+            table[header] = policies[column].map(lambda g: "-" if pd.isna(g) else f"{g:.2g}")
+        caption = (
+            "ε is the most that an aggregator still gains after learning, under Prelec weights, "
+            "which need not sum to 1. Relative ε divides by its cost under the same weights."
+        )
+    return Exhibit("Policies", table.rename(index=labels).reset_index(), caption)
 
 
 def _learned_starts(result: Result) -> Exhibit:

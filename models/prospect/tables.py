@@ -1,6 +1,5 @@
 """The result's tables and metrics."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from .market import Market
 from .payoffs import Table
 from .policies import Play, Policy, uncontrolled_policy
 
-_POLICY_METRICS = {"equilibrium": "", "uncontrolled": "uncontrolled_", "learned": "learned_"}
+_PREFIXES = {"equilibrium": "", "uncontrolled": "uncontrolled_", "learned": "learned_"}
 
 
 def tabulate(
@@ -25,10 +24,10 @@ def tabulate(
     market = first.payoffs.market
     uncontrolled, equilibrium = uncontrolled_policy(market), play.policy(market)
     policies = [uncontrolled, equilibrium, *learned]
-    pure = _profile_table(market, first.pure, _costs_of(first, first.pure))
+    pure = _profile_table(market, first.pure, first.payoffs.costs(first.pure))
     tables = {
         "aggregators": _aggregators(horizon, market, play, policies),
-        "starts": _starts(horizon, market, equilibrium, learned[:1]),
+        "starts": _starts(horizon, market, equilibrium, learned),
         "schedule": schedule_table(market.names, equilibrium.schedule),
         "slots": _slots(horizon, market, policies),
         "vehicles": _vehicles(horizon, market),
@@ -38,10 +37,6 @@ def tabulate(
         **_by_policy(market, policies),
     }
     return tables, _metrics(first, play, tables)
-
-
-def _costs_of(first: FirstStage, profiles: Ints) -> Floats:
-    return first.payoffs.costs(profiles) if len(profiles) else np.empty(profiles.shape)
 
 
 def _saving_percent(value: Floats | float, uncontrolled: Floats | float) -> Any:
@@ -100,23 +95,23 @@ def _starts(
     horizon: Horizon, market: Market, equilibrium: Policy, learned: list[Policy]
 ) -> pd.DataFrame:
     players, slots = _choices(market)
-    return pd.DataFrame(
-        {
-            "name": [market.names[player] for player in players],
-            "slot": slots,
-            "time": [horizon.label(slot) for slot in slots.tolist()],
-            "probability": equilibrium.mix[players, slots],
-            **{"learned_probability": policy.mix[players, slots] for policy in learned},  # noqa: B035
-        }
-    )
+    columns = {
+        "name": [market.names[player] for player in players],
+        "slot": slots,
+        "time": [horizon.label(slot) for slot in slots.tolist()],
+        "probability": equilibrium.mix[players, slots],
+    }
+    if learned:
+        columns["learned_probability"] = learned[0].mix[players, slots]
+    return pd.DataFrame(columns)
 
 
 def _slots(horizon: Horizon, market: Market, policies: list[Policy]) -> pd.DataFrame:
     equilibrium = policies[1]
     loads = {
-        f"{_POLICY_METRICS[policy.name]}load_kwh": market.load_kwh(policy.schedule)
+        f"{_PREFIXES[policy.name]}load_kwh": market.load_kwh(policy.schedule)
         for policy in policies
-        if policy.name in _POLICY_METRICS
+        if policy.name in _PREFIXES
     }
     return horizon.table(
         base_load_kwh=market.base_load_kwh,
@@ -193,23 +188,27 @@ def _by_policy(market: Market, policies: list[Policy]) -> dict[str, pd.DataFrame
 
 
 def _metrics(first: FirstStage, play: Play, tables: dict[str, pd.DataFrame]) -> dict[str, Metric]:
+    metrics: dict[str, Metric] = {}
+    policies = tables["policies"].set_index("policy")
+    outcome = ["total_cost", "peak_to_average", "peak_kwh"]
+    against_uncontrolled = ["mean_saving_percent", "peak_to_average_reduction_percent", *outcome]
+    reported = {
+        "equilibrium": against_uncontrolled,
+        "learned": [*against_uncontrolled, "epsilon", "relative_epsilon"],
+        "uncontrolled": outcome,
+    }
+    for policy, names in reported.items():
+        if policy in policies.index:
+            metrics |= {_PREFIXES[policy] + name: float(policies[name][policy]) for name in names}
     subgames, totals = first.payoffs.market.subgames, tables["pure_equilibria"]["total_cost"]
-    metrics: dict[str, Metric] = {
-        "subgames": subgames if subgames < 2**53 else float(subgames),
-        "subgames_solved": len(tables["subgames"]),
-        "subgames_played": len(play.profiles),
+    return metrics | {
         "pure_equilibria": len(totals),
         "pure_equilibria_complete": isinstance(first.payoffs, Table),
         "best_total_cost": float(totals.min()),
         "worst_total_cost": float(totals.max()),
+        "subgames": subgames if subgames < 2**53 else float(subgames),
+        "subgames_solved": len(tables["subgames"]),
+        "subgames_played": len(play.profiles),
         "undeliverable_kwh": float(tables["aggregators"]["undeliverable_kwh"].sum()),
         "unmet_kwh": float(tables["aggregators"]["unmet_kwh"].sum()),
     }
-    policies = tables["policies"].set_index("policy").drop(columns="alpha")
-    for policy, prefix in _POLICY_METRICS.items():
-        figures = policies.loc[policy].to_dict() if policy in policies.index else {}
-        for name, value in figures.items():
-            is_comparison = policy == "uncontrolled" and name.endswith("_percent")
-            if not (is_comparison or (name.endswith("epsilon") and math.isnan(value))):
-                metrics[f"{prefix}{name}"] = float(value)
-    return metrics
