@@ -63,7 +63,8 @@ def _explain(ev: Fleet, horizon: Horizon) -> tuple[str, str]:
             "when it must be back at soc_initial"
         )
         return fault, "lower soc_initial, shorten its trips, or let it charge more"
-    fault = f"cannot drive its trips: {missing_kwh:.4g} kWh are missing to keep soc_min in {when}"
+    task = "drive its trips" if envelope.driving_kwh[0, : slot + 1].any() else "charge in time"
+    fault = f"cannot {task}: {missing_kwh:.4g} kWh are missing to keep soc_min in {when}"
     return fault, "shorten its trips, lower soc_min, or give it more battery, charge or power"
 
 

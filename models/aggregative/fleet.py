@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numba
 import numpy as np
@@ -51,6 +51,8 @@ class Envelope(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Fleet:
     """A row for each distinct EV. `bus`, `day` and `limits` point into tables that rows share."""
+
+    threads: ClassVar[int] = numba.config.NUMBA_NUM_THREADS
 
     names: Any
     count: Floats
@@ -123,8 +125,8 @@ class Fleet:
         if len(self) <= size:
             yield on_part(0)
             return
-        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
-            yield from threads.map(on_part, range(0, len(self), size))
+        with ThreadPoolExecutor(self.threads) as pool:
+            yield from pool.map(on_part, range(0, len(self), size))
 
     def driving_kwh(self) -> tuple[Floats, Floats]:
         """What driving takes: from the whole fleet in each slot, and from one EV of each row."""

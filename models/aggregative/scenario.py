@@ -103,7 +103,7 @@ class FleetSection(Section):
     soc_initial: Fraction = 0.45
     """Mean state of charge at the start, as a share of capacity."""
     soc_initial_spread: Fraction = 0.15
-    """Initial states are uniform within this of the mean, then held to the first slot's limits."""
+    """Initial states are uniform within this of the mean, as far as the limits allow."""
     soc_min: Annotated[Series, PerSlot("", Fraction)] = 0.2
     """Lowest state of charge at the end of each slot."""
     soc_max: Annotated[Series, PerSlot("", Fraction)] = 0.85
@@ -132,7 +132,7 @@ class Belief(Section):
     """The mean distance that controllers expect of the other EVs. It needs a [fleet]."""
     earlier_minutes: Annotated[Number, Field(ge=-1440, le=1440)] = 0.0
     """How much earlier controllers expect the other EVs' trips to be. It needs a [fleet]."""
-    price_error: Annotated[Series, PerSlot("")] = 0.0
+    price_error: Annotated[Series, PerSlot("", Annotated[Number, Field(ge=-1, le=1)])] = 0.0
     """Error of every controller's baseline price in each slot: -0.1 is 10% too low."""
     price_error_spread: Fraction = 0.0
     """Further error, uniform within ± this, and independent between slots and forecasts."""
@@ -177,6 +177,10 @@ class AggregativeScenario(TimedScenario):
         if self.fleet is not None:
             if (self.per_slot(self.fleet.soc_min) > self.per_slot(self.fleet.soc_max)).any():
                 raise KeyProblemError(("fleet", "soc_min"), crossed)
+            low, high = np.ravel(self.fleet.soc_min)[0], np.max(self.fleet.soc_max)
+            if not low <= self.fleet.soc_initial <= high:
+                reason = f"must lie within soc_min and soc_max, {low:g} to {high:g}"
+                raise KeyProblemError(("fleet", "soc_initial"), reason)
             if self.grid is not None and not self.fleet.buses:
                 raise KeyProblemError(("fleet", "buses"), no_bus)
         return self
