@@ -9,7 +9,7 @@ from .depths import deepened
 from .filling import fill
 from .stage import Stage
 
-_ACCURACY = 0.02  # of the certificate's tolerance
+_ACCURACY = 0.01  # of the certificate's tolerance
 _SHARE_ACCURACY = 0.1 * _ACCURACY  # shares that are too large would make the game infeasible
 
 
@@ -28,7 +28,8 @@ class Agent:
         self.claim_kwh = capacity_kwh / evs
         self.estimates = np.zeros((2, len(capacity_kwh)))
         self.seeks_share = True
-        self._unit_kwh = min(own.most_kwh.max(), own.demand_kwh[0]) or np.inf
+        own_kwh = min(own.most_kwh.max(), own.demand_kwh[0]) or np.inf
+        self._unit_kwh = max(own_kwh, 0.01 * min(self.claim_kwh.mean(), own.most_kwh.max()))
 
     def respond(self, averaged: Floats, stiffness: float) -> tuple[float, float, bool]:
         """One round. Reports the overload (kWh) and price change it sees, and if it is content."""
@@ -46,9 +47,7 @@ class Agent:
 
     def accept_share(self) -> None:
         """Ends the agreement on fair shares: what it now draws is what it plays the game for."""
-        share_kwh, wanted_kwh = self.charge_kwh.sum(keepdims=True), self.own.energy_kwh
-        if share_kwh[0] < wanted_kwh[0] * (1 - 1e-12):
-            self.own = self.own.with_energy(share_kwh)
+        self.own = self.own.with_energy(self.charge_kwh.sum(keepdims=True))
         self.estimates[0], self.seeks_share = 0, False
 
     def deepen(self, step: float) -> bool:
@@ -90,5 +89,5 @@ class Agent:
         price_scale = max(own.sensitivity[0] * self._unit_kwh, 0.01 * np.abs(own.price).max())
         accuracy = _ACCURACY * self.tolerance
         return bool(
-            mismatch_kwh <= 5 * accuracy * self._unit_kwh and price_error <= accuracy * price_scale
+            mismatch_kwh <= accuracy * self._unit_kwh and price_error <= accuracy * price_scale
         )

@@ -68,18 +68,21 @@ def _vehicles(result: Result, scenario: AnxietyScenario) -> Figure:
 
     some = f", {len(shown)} of {len(drivers):,} EVs" if len(shown) < len(drivers) else ""
     figure, panels = style.new_figure(f"Power, anxiety and charge by EV{some}", 3, sharex=True)
+    below_kw = np.zeros(horizon.slots)
     for series, name in enumerate(stage.names):
         first, last = stage.slot[stage.starts[series]], stage.slot[stage.starts[series + 1] - 1]
         stay, edges, look = slice(first, last + 1), np.arange(first, last + 2), style.line(series)
-        power_kw = drawn_kwh[series, stay] / horizon.step_hours
-        panels[0].stairs(power_kw, edges, label=style.plain(name), **look)
-        panels[1].stairs(weight[series, stay], edges, baseline=None, **look)
+        stacked_kw, label = below_kw + drawn_kwh[series] / horizon.step_hours, style.plain(name)
+        panels[0].stairs(stacked_kw, baseline=below_kw, fill=True, label=label, **style.bar(series))
+        below_kw = stacked_kw
+        panels[1].stairs(weight[series, stay], edges, baseline=None, label=label, **look)
         panels[2].plot(edges, (100 * soc if has_soc else stored_kwh)[series, edges], **look)
-    panels[0].set_ylabel("Charging power (kW)")
-    panels[1].set_ylabel("Anxiety influence A (1 is calm)")
+    panels[0].set_ylabel("Power, stacked (kW)")
+    panels[1].set_ylabel("Weight A of a kWh's cost (ratio)")
     panels[2].set_ylabel("State of charge (%)" if has_soc else "Energy received (kWh)")
     style.time_axis(panels[2], horizon)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    for panel in panels[:2]:
+        panel.legend(**_BESIDE)
     return figure
 
 
@@ -91,6 +94,9 @@ def _policies(result: Result) -> Figure:
         "anxious_energy_kwh": "Anxious energy (kWh)",
         "energy_missed_kwh": "Energy missed (kWh)",
     }
+    if not policies["energy_missed_kwh"].any():
+        measures = {key: label for key, label in measures.items() if key != "energy_missed_kwh"}
+        measures["peak_kw"] = "Peak (kW)"
     figure, panels = style.new_figure("What anxiety earns and costs", 2, 2)
     for panel, (column, label) in zip(panels, measures.items(), strict=True):
         amounts = policies[column].to_numpy(float)

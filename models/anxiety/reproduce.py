@@ -70,7 +70,7 @@ def large_day(options: Options, runs: int = RUNS) -> list[Comparison]:
         comparisons.append(
             Comparison(
                 f"Section IV-B, {runs} days",
-                f"{quantity}, anxious over non-anxious",
+                f"{quantity}, anxious / not",
                 math.nan,
                 float(anxious.mean() / calm.mean()),
                 "synthetic",

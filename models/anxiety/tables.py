@@ -57,14 +57,15 @@ def tabulate(
         **supply.parts,
     )
     metrics: dict[str, Metric] = {
+        **totals["equilibrium"],
         "vehicles": len(drivers),
         "energy_requested_kwh": float(drivers.energy_kwh.sum()),
         "anxious_limits_missed": int((~vehicles["anxious_limit_met"]).sum()),
         "congested_slots": int((outcome.congestion_price > 0).sum()),
         "congestion_price_max": float(outcome.congestion_price.max()),
     }
-    for name, measures in totals.items():
-        metrics |= {_prefix(name) + key: value for key, value in measures.items()}
+    for name in ("non_anxious", "uncontrolled"):
+        metrics |= {_prefix(name) + key: value for key, value in totals[name].items()}
     tables = {
         "vehicles": vehicles,
         "slots": slots,
@@ -104,14 +105,14 @@ def _totals(
     overload_kw = load_kw - supply.actual_capacity_kw
     overload_kw = overload_kw[overload_kw > 1e-12 * load_kw]
     return {
-        "energy_delivered_kwh": delivered_kwh,
-        "energy_missed_kwh": float(accounts["missed_kwh"].sum()),
-        "vehicles_short": int(np.count_nonzero(accounts["missed_kwh"])),
-        "anxious_energy_kwh": float(accounts["anxious_energy_kwh"].sum()),
         "cost": cost,
-        "cost_per_kwh": ratio(cost, delivered_kwh),
+        "energy_missed_kwh": float(accounts["missed_kwh"].sum()),
+        "anxious_energy_kwh": float(accounts["anxious_energy_kwh"].sum()),
         "station_profit": cost - float(purchases) * supply.step_hours,
         "peak_kw": float(load_kw.max()),
+        "energy_delivered_kwh": delivered_kwh,
+        "vehicles_short": int(np.count_nonzero(accounts["missed_kwh"])),
+        "cost_per_kwh": ratio(cost, delivered_kwh),
         "peak_to_average": peak_to_average(load_kw),
         "overload_kw": float(overload_kw.max(initial=0)),
     }
