@@ -125,7 +125,7 @@ def _plain(value: Any) -> Any:
         return None
     if kind.startswith("bool"):
         return str(inner).lower() == "true"
-    return float(inner) if kind.startswith("float") else _plain(inner)
+    return float(str(inner)) if kind.startswith("float") else _plain(inner)
 
 
 def _refuse_foreign_modules(value: Any, name: str) -> None:

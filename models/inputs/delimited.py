@@ -45,7 +45,10 @@ def read_delimited(raw: bytes, name: str, keys: TableReference) -> Sheet:
     widths = Counter(len(row) for row in rows[layout.first_data_row :] if row)
     if not widths:
         return Sheet(layout, [], separator)
-    columns = _columns(body, separator, widths.most_common(1)[0][0], name)
+    width = widths.most_common(1)[0][0]
+    if width == 1:  # in a lone column, "" is a missing value and not a blank line
+        body = pa.py_buffer(re.sub(rb'(?m)^""(?=\r?$)', b"NA", body.to_pybytes()))
+    columns = _columns(body, separator, width, name)
     if b'"' in raw:
         _require_closed_quotes(columns, layout, separator, name)
     return Sheet(layout, columns, separator)

@@ -1,8 +1,6 @@
 """What the readers make of a data file, as plain facts for `--inspect`."""
 
-import io
 import re
-import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +23,7 @@ from .roles import Columns, require_known_roles, time_kind
 from .series import coverage, plain_series, timed_series
 from .sessions import ROLES as SESSION_ROLES
 from .sessions import read_sessions, session_columns
+from .sheets import workbook_cells
 from .stamps import parse_stamps
 from .stays import stays_in
 from .tables import Table, open_table
@@ -62,11 +61,12 @@ def _is_network(path: Path) -> bool:
         return True
     raw = unpacked(read_bytes(path), path.name)
     if raw.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as book:
-            names = book.read("xl/workbook.xml") if "xl/workbook.xml" in book.namelist() else b""
-        return b'name="bus"' in names and b'name="parameters"' in names
-    head = raw[:20_000].replace(b"\x00", b"")
-    return re.search(rb'"pandapowerNet"|"bus": *\{\s*"_|mpc\.baseMVA', head) is not None
+        return {"bus", "parameters"} <= workbook_cells(raw, path.name, most_rows=1).keys()
+    head = (raw[:20_000] + raw[-1000:]).replace(b"\x00", b"")
+    return (
+        re.search(rb'"pandapowerNet"|"pandapower\.auxiliary"|"bus": *\{\s*"_|mpc\.baseMVA', head)
+        is not None
+    )
 
 
 def _network(path: Path, notes: list[str]) -> Facts:

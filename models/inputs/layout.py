@@ -41,7 +41,8 @@ class Layout:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time rather than a word."""
-    return _VALUE.match(cell[:80]) is not None
+    cell = cell[:80] if cell.isascii() else unicodedata.normalize("NFKC", cell[:80])
+    return _VALUE.match(cell) is not None
 
 
 def find_layout(rows: Sequence[Cells], header_row: int | None) -> Layout:
@@ -130,7 +131,7 @@ def _supersedes(rows: Sequence[Cells], position: int, earlier: int) -> bool:
         return False
     if _filled(row) > _filled(rows[earlier]) or not any(rows[position - 1]):
         return True
-    has_stray_number = any(re.search(r"\s[\d.,]+$", cell) for cell in row)
+    has_stray_number = any(re.search(r"(?i)[\s~<>][\d.,]+$|^-?inf(inity)?$", cell) for cell in row)
     is_as_full = _filled(row) == _filled(rows[earlier])
     return position == earlier + 1 and is_as_full and not has_stray_number
 

@@ -65,7 +65,7 @@ def decimal_mark(text: pa.Array) -> str | None:
 
 
 def matches(text: pa.Array, pattern: str) -> Bools:
-    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False, writable=True)
+    return np.array(pc.match_substring_regex(text, pattern), dtype=bool)
 
 
 def _shown(point: Bools, comma: Bools) -> str | None:
@@ -74,7 +74,7 @@ def _shown(point: Bools, comma: Bools) -> str | None:
 
 
 def _floats(text: pa.Array) -> Floats:
-    return pc.cast(text, pa.float64()).to_numpy()
+    return np.asarray(pc.cast(text, pa.float64()))
 
 
 def _undressed(cell: str, units: set[str]) -> str:

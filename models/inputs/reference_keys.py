@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -27,6 +28,14 @@ def _day(typed: object) -> datetime.date:
     return day
 
 
+def _path(typed: str) -> str:
+    if re.search(r"[\x00-\x1f]", typed):  # "data\new.csv" holds a line break
+        raise ValueError(f"has a control character in {typed!r}: write / for each \\ in a path")
+    if re.match(r"[a-z]{3,}://", typed):
+        raise ValueError("must be a file on this computer: download it first")
+    return typed
+
+
 def _zone(name: str) -> str:
     if named_zone(name) is None:
         raise ValueError(f'must be a time zone such as "Europe/Oslo" or "UTC+1", not {name!r}')
@@ -50,7 +59,7 @@ DateOrder = Literal["dmy", "mdy", "ymd", "swapped"]
 class FileReference(Section):
     """A file."""
 
-    file: Annotated[str, Field(strict=True, min_length=1)]
+    file: Annotated[str, Field(strict=True, min_length=1), AfterValidator(_path)]
     """Path, relative to the scenario."""
 
     def path(self, folder: Path) -> Path:

@@ -29,7 +29,7 @@ class References:
         self.notes: list[str] = []
 
     def series(self, reference: Mapping[str, Any], unit: str) -> list[float]:
-        return self._files.series(reference, unit).tolist()
+        return list(map(float, self._files.series(reference, unit)))
 
     def players(self, reference: Mapping[str, Any], row: type[Section]) -> "pd.DataFrame":
         return self._files.players(reference, row)

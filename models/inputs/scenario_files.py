@@ -183,6 +183,10 @@ class ScenarioFiles:
         """With the slots that this series would give the scenario."""
         first, end = wall_span(history, history.local_zone or self._zone)
         is_short = end - first <= _LONGEST_WHOLE_FILE
+        if keys.day is not None and history.calendar == "day" and end - first > DAY + HOUR:
+            raise InputError(
+                f"{history.table.name} has no dates to find `day` in: set `time_column`."
+            )
         if keys.day is not None:
             return self._window(keys.day, history.local_zone, None)
         shared = self._shared_day(None if is_short else history.table.name)
@@ -246,5 +250,5 @@ def _is_log(table: Table, keys: SessionsReference, row: type[Section]) -> bool:
         return True
     arrival = sessions.session_columns(table, keys.columns).get("arrival")
     if arrival is not None:
-        return time_kind(table.sample(), arrival[0]) != "time"
+        return time_kind(table.sample(), arrival[0]) in ("stamp", "date")
     return not own_columns(table, row, keys.columns)

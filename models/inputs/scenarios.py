@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,6 +24,15 @@ from .text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
+_SLIPS = {
+    r'".*\\': "write a path with / for \\, or in 'single quotes'",
+    r"[“”„‘’]": 'use straight quotes (")',
+    r"=\s*\d{1,2}(:\d\d(?!:)|\s*[aApP][mM])": 'put a time in quotes, as in "08:30"',
+    r"=\s*-?\d+,\d": "write decimals with a point, and no thousands marks",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*[^\W\d]": "put text in quotes",
+}
+
 
 def load_scenario(source: Source, case: str | None, overrides: Mapping[str, Any]) -> Scenario:
     if isinstance(source, str) and (case is not None or _is_game_name(source)):
@@ -40,10 +50,23 @@ def load_scenario(source: Source, case: str | None, overrides: Mapping[str, Any]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    # Text copied from a web page brings no-break spaces around its equals signs.
+    text = re.sub(r"(?m)^([\w.\-\xa0 \t]*=[\xa0 ]*)", _plain_spaces, read_text(path))
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+        raise InputError(f"{path.name} is not valid TOML: {error}{_hint(text, error)}.") from None
+
+
+def _plain_spaces(key: re.Match[str]) -> str:
+    return key[0].replace("\xa0", " ")
+
+
+def _hint(text: str, error: Exception) -> str:
+    """The remedy for a usual slip on the line that `error` names."""
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((f"; {hint}" for slip, hint in _SLIPS.items() if re.search(slip, line)), "")
 
 
 def validate(

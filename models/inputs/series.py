@@ -24,8 +24,11 @@ def plain_series(history: History, keys: SeriesReference, unit: str, step_second
     if keys.day is not None:
         raise InputError(f"{table.name} has no dates to find `day` in: set `time_column`.")
     values, rows = history.values, np.arange(len(table), dtype=float)
-    if len(table.columns) == 1 and np.ptp(table.rows) >= len(table):
-        table.notes.append(f"{table.name}: blank lines were skipped, and not read as gaps.")
+    blank = np.ptp(table.rows) + 1 - len(table)
+    table.notes.append(
+        f"Read {history.label} as it stands: {len(table):,} values, one a slot, from row "
+        f"{table.rows[0]}{f', skipping {blank:,} rows' if blank else ''}."
+    )
     if (gaps := np.isnan(values)).any():
         if keys.fill is None:
             cell = table.cell(history.header, int(np.argmax(gaps)))
@@ -137,16 +140,13 @@ def _slot_starts(history: History, line: Timeline, window: Window) -> Floats:
     if history.calendar == "dates":
         return walls
     walls = walls - midnight(window.day)
-    if history.calendar == "day":
-        if _repeats(history, line):
-            return (walls - line.begin[0]) % DAY + line.begin[0]
-        return walls + DAY * (walls[0] < line.begin[0])
-    year = LEAP_YEAR if _year_seconds(line) > 365 * DAY else TYPICAL_YEAR
-    is_leap_day = (window.day.month, window.day.day) == (2, 29) and year != LEAP_YEAR
-    walls += midnight((window.day - datetime.timedelta(days=is_leap_day)).replace(year=year))
-    if _repeats(history, line):
-        return (walls - line.begin[0]) % _year_seconds(line) + line.begin[0]
-    return walls
+    first, period = float(line.begin[0]), float(DAY)
+    if history.calendar == "year":
+        period = _year_seconds(line)
+        year = LEAP_YEAR if period > 365 * DAY else TYPICAL_YEAR
+        lacks_day = (window.day.month, window.day.day) == (2, 29) and year != LEAP_YEAR
+        walls += midnight((window.day - datetime.timedelta(days=lacks_day)).replace(year=year))
+    return (walls - first) % period + first if _repeats(history, line) else walls
 
 
 def _slot_means(
@@ -209,4 +209,4 @@ def _scaled(history: History, keys: SeriesReference, values: Floats) -> Floats:
         return values
     if values.max() <= 0:
         raise InputError(f"{history.label} is never above 0 in the horizon, so it has no `peak`.")
-    return values / values.max() * keys.peak
+    return values / float(values.max()) * keys.peak

@@ -61,7 +61,11 @@ ROLES = {
     ),
     "duration": Role(
         "value",
-        (r"(connect|plug|park|total|session|stay).*(duration|time|hours|min)", r"duration|dauer"),
+        (
+            r"(connect|plug|park|total|session|stay).*(duration|time|hours|min)",
+            r"duration|dauer",
+            r"charg\w* time",
+        ),
     ),
     "site": Role(
         "any",
@@ -182,11 +186,12 @@ def _duration_seconds(table: Table, header: str, keys: SessionsReference) -> Flo
     parts = pc.extract_regex(table.text(header), r"^(?P<h>\d{1,5}):(?P<m>\d\d):?(?P<s>\d\d)?$")
     if 2 * parts.null_count < len(table):
         hours, minutes, seconds = (pd.to_numeric(part.to_pandas()) for part in parts.flatten())
-        return (hours * HOUR + minutes * 60 + seconds.fillna(0)).to_numpy(dtype=float)
+        return np.asarray(hours * HOUR + minutes * 60 + seconds.fillna(0), dtype=float)
     numbers = table.numbers(header)
     words = " ".join([*words_of(header), *numbers.units])
     patterns = {"s": r"\b(s|secs?|seconds)\b", "min": r"\bmin", "h": r"\b(h|hrs?|hours?)\b"}
-    unit = keys.duration_unit or next((u for u, p in patterns.items() if re.search(p, words)), None)
+    stated = next((unit for unit, word in patterns.items() if re.search(word, words)), None)
+    unit = keys.duration_unit or stated
     if unit is None:
         raise InputError(
             f'{table.name}: {header} states no unit, so set `duration_unit` to "s", "min" or "h".'

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -40,7 +41,9 @@ def read_workbook(raw: bytes, name: str, keys: TableReference, notes: list[str])
     return _grid(_chosen(sheets, name, keys.sheet, notes), keys)
 
 
-def workbook_cells(raw: bytes, name: str) -> dict[str, list[tuple[Any, ...]]]:
+def workbook_cells(
+    raw: bytes, name: str, most_rows: int | None = None
+) -> dict[str, list[tuple[Any, ...]]]:
     import openpyxl
 
     try:
@@ -49,7 +52,7 @@ def workbook_cells(raw: bytes, name: str) -> dict[str, list[tuple[Any, ...]]]:
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some exporters declare a single cell
-            return {sheet.title: list(sheet.values) for sheet in book.worksheets}
+            return {sheet.title: list(islice(sheet.values, most_rows)) for sheet in book.worksheets}
     except MemoryError:
         raise
     except Exception:  # openpyxl raises whatever its zip and XML parsers do
@@ -86,7 +89,8 @@ def parse_json(raw: bytes, name: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return json.loads(b"[" + b",".join(filter(bytes.strip, raw.splitlines())) + b"]")
+            lines = (line for line in raw.splitlines() if line.strip())
+            return json.loads(b"[" + b",".join(lines) + b"]")
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON: {error}.") from None
 
@@ -116,7 +120,7 @@ def cell_text(cell: Any) -> str:
         # Spreadsheets hold times as fractions of a day, which fall just short of the second.
         cell = min(cell, datetime.datetime(9999, 1, 1)) + datetime.timedelta(seconds=0.5)
         if cell.year > 1900:
-            return cell.isoformat(" ", "seconds")
+            return str(cell.isoformat(" ", "seconds"))
         cell = cell - datetime.datetime(1899, 12, 31, microsecond=cell.microsecond)
     if isinstance(cell, datetime.timedelta):
         seconds = round(cell.total_seconds())

@@ -101,7 +101,7 @@ def clock_seconds(table: Table, header: str) -> Floats:
             raise InputError(f"{cell}, which is no time: write times of day as 08:30 or 830.")
         return np.where(is_valid, numbers // 100 * HOUR + numbers % 100 * 60, np.nan)
     unit = 60 if "min" in words else DAY if largest <= 1 else HOUR
-    return np.round(np.where(numbers * unit < 2 * DAY, numbers * unit, np.nan))
+    return np.where(numbers * unit < 2 * DAY, np.round(numbers * unit), np.nan)
 
 
 def _in_zone(

@@ -88,7 +88,7 @@ def parse_stamps(text: pa.Array) -> Stamps:
     """`text` is a `large_string` array without nulls."""
     count = len(text)
     stamps = Stamps(
-        *(np.full(count, np.nan) if f.type is Floats else np.zeros(count, bool) for f in _FIELDS)  # type: ignore[arg-type]
+        *(np.full(count, np.nan) if f.type is Floats else np.zeros(count, bool) for f in _FIELDS)
     )
     _, offsets, characters = text.buffers()
     if not count or characters is None:

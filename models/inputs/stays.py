@@ -50,7 +50,7 @@ def stays_in(log: SessionLog, window: Window, keys: SessionsReference) -> pd.Dat
         },
         index=positions[chosen],
     )
-    zone = f" ({window.zone or UTC})" if window.zone or log.spans.are_instants else ""
+    zone = f" ({window.zone or UTC})" if log.spans.local_zone or log.spans.are_instants else ""
     said = [f"took {len(stays):,} sessions with {stays.energy_kwh.sum():,.1f} kWh"]
     said[0] += f" from {window.span}{zone}"
     if crosses.any():
@@ -88,5 +88,5 @@ def _names(log: SessionLog, positions: NDArray[np.intp]) -> NDArray[np.object_]:
         names = pd.Series(log.table.text(header).take(positions).to_pylist(), dtype=object)
         longest = 200 if header.lower() == "name" else _LONGEST_NAME
         if names.is_unique and all(0 < len(n) <= longest and n.isprintable() for n in names):
-            return names.to_numpy()
+            return np.asarray(names)
     return np.array([f"row{row}" for row in log.table.rows[positions].tolist()], dtype=object)

@@ -114,7 +114,7 @@ class Table:
             if _comparable(value) not in keys:
                 remedy = suggest(value, sorted(filter(None, cells)))
                 raise InputError(f"{self.name} has no row whose {header} is {value!r}: {remedy}")
-        return np.isin(keys, [_comparable(v) for v in wanted])[distinct.indices.to_numpy()]
+        return np.isin(keys, [_comparable(v) for v in wanted]).take(np.asarray(distinct.indices))
 
     def _decimal_mark(self, header: str, position: int) -> str:
         sample = self.sample()

@@ -9,12 +9,14 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from .dates import LEAP_YEAR, LONG_BREAK_DAYS, TYPICAL_YEAR, days_from, read_dates
+from .numerals import matches
 from .reference_keys import HistoryReference
 from .stamps import Stamps, parse_stamps
 from .tables import Table, squeezed, words_of
 from .zones import DAY, HOUR, midnight, zone_in_header
 
 _TIME_WORDS = re.compile(r"time|date|dat[ou]|zeit|stamp|fecha|tijd|^tid|^ts$|^index$|mtu|utc|start")
+_COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$"
 _END_WORDS = frozenset({"end", "ending", "he", "to", "until", "bis", "ende", "stop", "til"})
 _PARTS = {
     "year": r"year|yr|jahr|år|año|jaar",
@@ -80,8 +82,11 @@ def _stamp_columns(table: Table, headers: list[str], is_named: bool) -> tuple[li
     for header in sorted(headers, key=_is_ending):
         text = sample.text(header)
         stamps = parse_stamps(text)
-        least = max(0.6 * sum(map(bool, text.to_pylist())), 0.3 * len(text))
-        is_about_time = is_named or _TIME_WORDS.search(header.lower())
+        # A date may stand only in its day's first row, but then it stands in the very first.
+        least = max(0.6 * sum(map(bool, text.to_pylist())), 1 if text[0].as_py() else len(text) / 3)
+        is_about_time = (
+            is_named or _TIME_WORDS.search(header.lower()) or matches(text, _COMPACT_DATE).all()
+        )
         if stamps.is_number.any() and not (
             is_about_time or _counts_evenly(table.head(100), header)
         ):
@@ -104,6 +109,11 @@ def _is_count(table: Table, header: str) -> bool:
     cells = [cell for cell in table.sample().text(header).to_pylist() if cell]
     counts = [cell for cell in cells if re.fullmatch(r"\d{1,4}([.,]0+)?", cell)]
     return len(counts) > 0.9 * len(cells)
+
+
+def _counts(table: Table, header: str, most: int) -> Floats:
+    values = table.numbers(header).values
+    return np.where((values >= 0) & (values <= most) & (values % 1 == 0), values, np.nan)
 
 
 def _is_ending(header: str) -> bool:
@@ -163,11 +173,11 @@ def _filled_down(table: Table, header: str, midnights: Floats) -> Floats:
 
 def _from_parts(table: Table, parts: dict[str, str]) -> RowTimes:
     named = {part: parts[part] for part in ("year", "month", "day") if part in parts}
-    month, day = table.numbers(parts["month"]).values, table.numbers(parts["day"]).values
+    month, day = _counts(table, parts["month"], 12), _counts(table, parts["day"], 31)
     year = np.full(len(table), LEAP_YEAR if ((month == 2) & (day == 29)).any() else TYPICAL_YEAR)
     has_year = "year" in parts
     if has_year:
-        stated = table.numbers(parts["year"]).values
+        stated = _counts(table, parts["year"], 9999)
         # A typical year is put together from months of different years.
         has_year = not (np.diff(stated)[np.diff(month) == 1] != 0).any()
         year = stated if has_year else year
@@ -184,12 +194,12 @@ def _with_time_of_day(
     header = parts.get("hour") or parts.get("period")
     if header is None:
         return times
-    counts, zone = table.numbers(header).values, zone_in_header(header) or times.zone
+    counts, zone = _counts(table, header, 2400), zone_in_header(header) or times.zone
     times = replace(times, headers=[*times.headers, header], zone=zone)
     if np.nanmax(counts, initial=0) >= 1200:  # 0030, 2330
         seconds = counts // 100 * HOUR + counts % 100 * 60
         return replace(times, seconds=seconds, is_ending=_is_ending(header))
-    minutes = table.numbers(parts["minute"]).values if "minute" in parts else None
+    minutes = _counts(table, parts["minute"], 60) if "minute" in parts else None
     if minutes is not None or np.nanmin(counts, initial=1) == 0:
         seconds = counts * HOUR + (0 if minutes is None else minutes * 60)
         headers = [*times.headers, *([] if minutes is None else [parts["minute"]])]

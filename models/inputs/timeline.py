@@ -88,7 +88,7 @@ def _midnights_passed(seconds: Floats) -> Floats:
     """Times of day in order of time, such as 17:00 to 07:00, pass midnight where they drop."""
     steps = np.diff(seconds, prepend=seconds[0])
     is_forward = (steps > 0).sum() > 2 * (steps < 0).sum()
-    return np.cumsum(steps < -2 * HOUR) * float(is_forward)
+    return np.cumsum((steps < -2 * HOUR) & is_forward, dtype=float)
 
 
 def _usual_step(walls: Floats) -> float:
@@ -168,7 +168,7 @@ def _first_of_each(
     table: Table, begin: Floats, positions: NDArray[np.intp], values: Floats, times: RowTimes
 ) -> Bools:
     """Rows that repeat both time and value are dropped. Two values for one time are refused."""
-    repeats = np.diff(begin, prepend=np.nan) == 0
+    repeats: Bools = np.diff(begin, prepend=np.nan) == 0
     values = np.nan_to_num(values[positions], nan=np.finfo(float).max)
     differs = repeats & (values != np.roll(values, 1))
     if not differs.any():

@@ -117,7 +117,11 @@ def read_trips(table: Table, keys: TripsReference) -> TripLog:
 
 def _vehicle_names(table: Table, headers: tuple[str, ...]) -> np.ndarray:
     parts = [
-        table.text(h).to_pandas().str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True) for h in headers
+        table.text(h)
+        .to_pandas()
+        .str.replace("\xa0", " ")
+        .str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+        for h in headers
     ]
     return np.array(parts[0].str.cat(parts[1:], sep="-") if parts[1:] else parts[0], dtype=object)
 

@@ -1,0 +1,61 @@
+import codecs
+
+import pytest
+
+import evgames
+from evgames.core.errors import InputError
+
+SCENARIO = """format = 1
+model = "retailer"
+description = "Café"
+start = "7 AM"
+base_load_kw = { file = 'loads\\day.csv' }
+retailer.cost_coefficient = 0.01
+weights.reference = 1
+
+[[customers]]
+arrival = "7:30"
+departure = 09:00:00
+energy_kwh = 2
+power_kw = 3
+"""
+
+
+@pytest.fixture(autouse=True)
+def loads(tmp_path):
+    (tmp_path / "loads").mkdir()
+    (tmp_path / "loads" / "day.csv").write_text("kW\n1\n2\n3\n")
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        codecs.BOM_UTF8 + SCENARIO.replace("\n", "\r\n").encode(),
+        SCENARIO.replace("\n", "\r\n").encode("utf-16"),
+        SCENARIO.encode("utf-16-be"),
+        SCENARIO.encode("cp1252"),
+        SCENARIO.replace("\n", "\r").encode(),
+        SCENARIO.replace("format = ", "format\u00a0=\u00a0").encode(),
+    ],
+    ids=["bom", "utf-16", "utf-16 without a mark", "cp1252", "cr", "no-break spaces"],
+)
+def test_scenarios_as_editors_save_them(write, saved):
+    scenario = evgames.load(write(saved, "scenario.toml"))
+    (home,) = scenario.customers
+    assert (scenario.description, scenario.base_load_kw) == ("Café", (1, 2, 3))
+    assert (scenario.start, home.arrival, home.departure) == ("07:00", "07:30", "09:00")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "hint"),
+    [
+        ("'loads\\day.csv'", '"loads\\day.csv"', "write a path with /"),
+        ('"7:30"', "7:30", "put a time in quotes"),
+        ('"Café"', "“Café”", "straight quotes"),
+        ('"retailer"', "retailer", "put text in quotes"),
+        ("0.01", "0,01", "decimals with a point"),
+    ],
+)
+def test_usual_slips_get_their_remedy(write, old, new, hint):
+    with pytest.raises(InputError, match=rf"line \d+.*{hint}"):
+        evgames.load(write(SCENARIO.replace(old, new), "scenario.toml"))
