@@ -90,6 +90,8 @@ class Certificate:
 
     def verdict(self) -> str:
         """The certificate in one sentence."""
+        if self.certified and self.max_gain == 0:
+            return f"Certified: no player gains by deviating (tolerance {self.tolerance:g})."
         if self.certified:
             return (
                 f"Certified: no player gains more than {self.max_gain:.1e} of its payoff by "

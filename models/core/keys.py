@@ -37,17 +37,17 @@ def keys_of(section: type[Section], prefix: str = "") -> Iterator[Key]:
     for name, field in section.model_fields.items():
         meaning = " ".join((field.description or "").split())
         yield Key(prefix + name, _kind(field), _default(field), meaning)
-        for inner in _sections_in(field.annotation):
+        for inner in sections_in(field.annotation):
             yield from keys_of(inner, f"{prefix}{name}.")
 
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
         if annotation is not EmbeddedNetwork:
             yield annotation
     else:
         for argument in get_args(annotation):
-            yield from _sections_in(argument)
+            yield from sections_in(argument)
 
 
 def _kind(field: FieldInfo) -> str:

@@ -102,7 +102,9 @@ def _write_lp(model: pyo.Block, path: Path) -> None:
 
 def _write_mps(model: pyo.Block, path: Path) -> None:
     model.write(str(path), format="mps", io_options={"labeler": _Labeler()})
-    path.write_text(_without_row_prefixes(path.read_text()))
+    # Pyomo repeats the SOS heading before every set, which readers take for a new section.
+    before, heading, sets = _without_row_prefixes(path.read_text()).partition("\nSOS\n")
+    path.write_text(before + heading + sets.replace("\nSOS\n", "\n"))
 
 
 def _write_nl(model: pyo.Block, path: Path) -> None:

@@ -17,6 +17,7 @@ from .kinds import Kind, classify
 from .polish import polish
 from .program import Answer, Program
 from .request import Request
+from .scaling import objective_factor
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def solve_model(
     if name not in (AUTO, *BUNDLED):
         return _solve_by_plugin(model, name, kind, request, compiled)
 
-    factor = _objective_factor(compiled.program)
+    factor = objective_factor(compiled.program)
     program = compiled.program.scaled(factor)
     name, answer = _first_answer(program, kind, request)
     if answer.status != "optimal":
@@ -75,13 +76,6 @@ def solve_model(
     request.options.seconds_left()
     is_global = kind.is_convex or name != "ipopt"
     return _load(model, compiled, polish(program, answer, request), factor, name, kind, is_global)
-
-
-def _objective_factor(program: Program) -> float:
-    """Brings the objective's weights near 1, so that tolerances mean the same in any currency."""
-    sizes = [np.abs(weights).max(initial=0) for weights in (program.cost, program.hessian.data)]
-    present = [size for size in sizes if size > 0]
-    return float(np.exp(-np.mean(np.log(present)))) if present else 1.0
 
 
 def _first_answer(program: Program, kind: Kind, request: Request) -> tuple[str, Answer]:
@@ -125,7 +119,7 @@ def _solve_by_plugin(
         raise _failure(name, Answer(status, detail=detail))
     if compiled is None:
         return Solution(name, kind, pyo.value(the_objective(model)), None, ComponentMap())
-    factor = _objective_factor(compiled.program)
+    factor = objective_factor(compiled.program)
     x = np.nan_to_num(np.array([variable.value for variable in compiled.variables], dtype=float))
     answer = polish(compiled.program.scaled(factor), Answer("optimal", x), request)
     # Nothing says whether an unknown solver searched a nonconvex problem globally.

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from .program import Answer, Program, Status
 from .request import Request
+from .scaling import solve_in_units
 
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -16,6 +17,18 @@ _STATUS: dict[str, Status] = {
 
 
 def solve(program: Program, request: Request) -> Answer:
+    answer = _solve(program, request)
+    curvature = program.hessian.diagonal()
+    if curvature.any() and not request.options.solver_options:
+        # The QP method's tolerances are absolute, and it often fails where larger numbers pass.
+        natural = 1 / np.sqrt(np.where(curvature > 0, curvature, 1))
+        for unit in (natural / 1e4, np.full(program.size, 1e-3), natural / 100):
+            if answer.status in ("not_converged", "unbounded"):
+                answer = solve_in_units(program, unit, lambda scaled: _solve(scaled, request))
+    return answer
+
+
+def _solve(program: Program, request: Request) -> Answer:
     highs = highspy.Highs()
 
     def set_option(key: str, value: float | str) -> None:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .program import Answer, Program, Status
 from .request import Request
+from .scaling import solve_in_units, units_for_small_ranges
 
 _STATUS: dict[str, Status] = {
     "optimal": "optimal",
@@ -21,11 +22,24 @@ _LARGEST_BIG_M = 1e4  # beyond it, a switch within SCIP's tolerance of 0 would l
 
 
 def solve(program: Program, request: Request) -> Answer:
+    unit = units_for_small_ranges(program)
+    if (unit == 1).all():
+        return _solve(program, request)
+    return solve_in_units(program, unit, lambda scaled: _solve(scaled, request))
+
+
+def _solve(program: Program, request: Request) -> Answer:
     scip = pyscipopt.Model()
     scip.hideOutput(not request.options.verbose)
     scip.setParam("limits/gap", max(request.gap, 1e-7))
     scip.setParam("limits/absgap", 1e-8)
     scip.setParam("misc/catchctrlc", False)
+    if program.hessian.diagonal().any():
+        # Once presolve has substituted into a square, SCIP can branch for ever on a convex term.
+        scip.setParam("presolving/donotaggr", True)
+        scip.setParam("presolving/donotmultaggr", True)
+    # With linear rows the LP gives feasible points, and polishing does the NLP heuristics' job.
+    scip.setParam("nlp/disable", not len(program.products))
     if (seconds := request.options.seconds_left()) is not None:
         scip.setParam("limits/time", seconds)
     request.pass_options("scip", scip.setParam)

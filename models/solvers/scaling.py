@@ -1,0 +1,57 @@
+"""Changes of units that bring a program's numbers within a solver's absolute tolerances."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats
+from .program import Answer, Program
+
+
+def objective_factor(program: Program) -> float:
+    """Brings the objective's weights near 1, so that tolerances mean the same in any currency."""
+    sizes = [np.abs(weights).max(initial=0) for weights in (program.cost, program.hessian.data)]
+    present = [size for size in sizes if size > 0]
+    return float(np.exp(-np.mean(np.log(present)))) if present else 1.0
+
+
+def solve_in_units(program: Program, unit: Floats, solve: Callable[[Program], Answer]) -> Answer:
+    """Solve for x / unit, with weak rows and the objective scaled up to match."""
+    columns, terms = sparse.diags_array(unit), program.products
+    rows = sparse.csr_array(program.rows @ columns)
+    weights = terms.weight * unit[terms.left] * unit[terms.right]
+    strongest = np.zeros(len(program.row_lower))
+    np.maximum.at(strongest, sparse.coo_array(rows).row, np.abs(rows.data))
+    np.maximum.at(strongest, terms.row, np.abs(weights))
+    row_factor = 1 / np.where((strongest > 0) & (strongest < 1), strongest, 1)
+    changed = replace(
+        program,
+        cost=program.cost * unit,
+        hessian=sparse.csc_array(columns @ program.hessian @ columns),
+        rows=sparse.csr_array(sparse.diags_array(row_factor) @ rows),
+        products=replace(terms, weight=weights * row_factor[terms.row]),
+        row_lower=program.row_lower * row_factor,
+        row_upper=program.row_upper * row_factor,
+        lower=program.lower / unit,
+        upper=program.upper / unit,
+        start=program.start / unit,
+    )
+    curvature = np.abs(changed.hessian.data).max(initial=0)
+    factor = max(objective_factor(changed), 1 / curvature if curvature else 0, 1)
+    answer = solve(changed.scaled(factor))
+    return replace(
+        answer,
+        x=None if answer.x is None else answer.x * unit,
+        duals=None if answer.duals is None else answer.duals * row_factor / factor,
+        bound=None if answer.bound is None else answer.bound / factor,
+    )
+
+
+def units_for_small_ranges(program: Program) -> Floats:
+    """Units in which no bounded continuous variable is confined to less than 1."""
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    # Ranges of rounding noise are left alone: stretching them would only magnify the noise.
+    is_small = (reach > 1e-9) & (reach < 1) & ~program.integer
+    return np.where(is_small, 2.0 ** np.floor(np.log2(np.where(is_small, reach, 1))), 1.0)
