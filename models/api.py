@@ -11,7 +11,7 @@ from .core.errors import InputError, suggest
 from .core.game import Game
 from .core.options import AUTO, Options, deadline_after
 from .core.result import Result, Tables
-from .core.scenario import Scenario
+from .core.scenario import Scenario, TimedScenario
 from .inputs.scenarios import load_scenario
 from .registry import find_game
 
@@ -71,7 +71,15 @@ def solve_with(
 ) -> Result:
     """`solve`, for callers that already hold `Options`."""
     game = find_game(scenario.model)
-    result = game.solve(scenario, checked(game, options), model)
+    options = checked(game, options)
+    if isinstance(scenario, TimedScenario) and scenario.grid is not None:
+        from .grid.assessment import buses_named_in, flow_for, with_grid
+
+        flow = flow_for(scenario, list(dict.fromkeys(buses_named_in(scenario))))
+        result = game.solve(scenario, options, model)
+        result = with_grid(result, flow, game.bus_loads(result))
+    else:
+        result = game.solve(scenario, options, model)
     return replace(result, notes=(*scenario.notes, *result.notes))
 
 

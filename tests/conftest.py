@@ -1,3 +1,4 @@
+import copy
 import json
 import os
 from dataclasses import dataclass
@@ -61,3 +62,25 @@ def exported_objective():
         return scip.getObjVal()
 
     return solve
+
+
+@pytest.fixture(scope="session")
+def fresh_power_flow():
+    """pandapower alone, on a new copy of a named network with (bus name, MW, Mvar) loads added."""
+
+    def run(network, loads, profile=1.0):
+        import pandapower
+        import pandapower.networks
+
+        if network not in pristine:
+            pristine[network] = getattr(pandapower.networks, network)()
+        net = copy.deepcopy(pristine[network])
+        net.load["scaling"] *= profile
+        for bus, p_mw, q_mvar in loads:
+            (index,) = net.bus.index[net.bus["name"].astype(str) == str(bus)]
+            pandapower.create_load(net, index, p_mw=p_mw, q_mvar=q_mvar)
+        pandapower.runpp(net, numba=False)
+        return net
+
+    pristine = {}
+    return run

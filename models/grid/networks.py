@@ -12,6 +12,7 @@ import pandapower.networks
 
 from ..core.errors import InputError, suggest
 from ..core.grid_section import EmbeddedNetwork
+from .network_files import parse_embedded
 
 
 def load_network(network: str | EmbeddedNetwork) -> pandapower.pandapowerNet:
@@ -41,7 +42,7 @@ def _as_text(name: Any) -> str:
 @lru_cache(maxsize=4)
 def _cached_network(network: str | EmbeddedNetwork) -> pandapower.pandapowerNet:
     if isinstance(network, EmbeddedNetwork):
-        raise InputError("grid.network must be the name of a pandapower network.")
+        return parse_embedded(network)
     makers = _network_makers()
     if network not in makers:
         raise InputError(f"grid.network {network!r} is unknown: {suggest(network, makers)}")

@@ -37,14 +37,15 @@ class PowerFlow:
 
     def __init__(self, grid: Grid, buses: Sequence[str], q_per_p: ArrayLike) -> None:
         self.net = net = load_network(grid.network)
+        self.points = list(buses)
         self._own_scaling = net.load["scaling"].to_numpy(dtype=float, copy=True)
         self._q_per_p = np.broadcast_to(np.asarray(q_per_p, dtype=float), len(buses))
         index_of = dict(zip(element_names(net, "bus"), net.bus.index, strict=True))
         for bus in buses:
             if bus not in index_of:
                 raise InputError(f"The network has no bus named {bus!r}: {suggest(bus, index_of)}")
-        self._points = np.array([index_of[bus] for bus in buses], dtype=np.int64)
-        pandapower.create_loads(net, self._points, p_mw=0.0)
+        self._point_buses = np.array([index_of[bus] for bus in buses], dtype=np.int64)
+        pandapower.create_loads(net, self._point_buses, p_mw=0.0)
         self._base_profile = self._first_converging_profile()
 
         supplied = net.res_bus["vm_pu"].dropna().index
@@ -60,6 +61,11 @@ class PowerFlow:
             + ["line" if table == "line" else "transformer" for table, _ in branches]
         )
         self._newton = self._checked_newton()
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether `run` solves all cases at once, or has to fall back on `confirm`."""
+        return self._newton is not None
 
     def confirm(self, load_mw: ArrayLike, profile: ArrayLike = 1.0) -> Flows:
         """Each case through `pandapower.runpp`. Certificates use this."""
@@ -118,7 +124,7 @@ class PowerFlow:
     def _first_converging_profile(self) -> float:
         for profile in (1.0, 0.5, 0.0):
             try:
-                if self._runpp(np.zeros(len(self._points)), profile):
+                if self._runpp(np.zeros(len(self._point_buses)), profile):
                     return profile
             except (UserWarning, ValueError, LookupError, ArithmeticError) as error:
                 raise InputError(f"pandapower cannot run grid.network: {error}") from None
@@ -136,11 +142,13 @@ class PowerFlow:
         self._per_profile = self._drawn(own.bus.to_numpy(dtype=int), own_mva.to_numpy(complex))
         self._per_mw = np.array(
             [
-                self._drawn(self._points[[point]], np.array([1 + 1j * q_per_p]))
+                self._drawn(self._point_buses[[point]], np.array([1 + 1j * q_per_p]))
                 for point, q_per_p in enumerate(self._q_per_p)
             ]
         )
-        trial_mw = np.full(len(self._points), 1e-3 * np.abs(own_mva).sum() / len(self._points))
+        trial_mw = np.full(
+            len(self._point_buses), 1e-3 * np.abs(own_mva).sum() / len(self._point_buses)
+        )
         trial = self._cases(trial_mw, 0.99 * self._base_profile)
         ours = self._meters.read(newton.voltages(self._injections(*trial)))
         allowed = np.where(self.kinds == "bus", 1e-7, 1e-3)

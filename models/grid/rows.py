@@ -7,7 +7,8 @@ is only local. A supposed cut that any power flow contradicts is treated the sam
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +16,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
+from ..solvers.compiler import the_objective
 from .limits import Limits
 from .power_flow import PowerFlow
 
 RULES = ("voltage_min", "voltage_max", "line_loading", "transformer_loading", "power_flow_exists")
 
-_MOST_NEW_ROWS = 6  # neighbouring buses give nearly the same row
+_MOST_NEW_ROWS = 10
+_ALIKE = 0.995  # the cosine between the rows of neighbouring buses
 _BISECTIONS = 20
 _CURVATURE_NOISE = 1e-7
 
@@ -103,12 +106,12 @@ class LimitRows:
                 self._curves_outward[row.limit] = True
 
     def _add_tangents(self, load_mw: Floats, excess: Floats, allowed: float) -> None:
-        worst = [limit for limit in np.argsort(-excess)[:_MOST_NEW_ROWS] if excess[limit] > allowed]
-        renewed = {row.limit for row in self.rows if self._is_renewed(row)}
         slopes = self._slopes(load_mw)
+        worst = _most_telling(excess - allowed, slopes)
+        renewed = {row.limit for row in self.rows if self._is_renewed(row)}
         tangents = [
             Row(str(self.limits.rules[i]), i, slopes[i], float(excess[i] - slopes[i] @ load_mw))
-            for i in sorted({*map(int, worst), *renewed})
+            for i in sorted({*worst, *renewed})
         ]
         self.rows = [row for row in self.rows if not self._is_renewed(row)] + tangents
         self._distrust_contradicted(tangents, self._seen)
@@ -136,6 +139,34 @@ class LimitRows:
         self.rows = [*self.rows, Row("power_flow_exists", weakest, slopes[weakest], offset)]
         if (excess := self._excess(edge_mw)) is not None:
             self._add_tangents(edge_mw, excess, self.tolerance)
+
+
+def _most_telling(excess: Floats, slopes: Floats) -> list[int]:
+    """Broken limits, farthest first, without those whose row nearly repeats an earlier one's."""
+    steepness = np.maximum(np.linalg.norm(slopes, axis=1), 1e-12)
+    direction, chosen = slopes / steepness[:, None], list[int]()
+    for limit in np.argsort(-excess / steepness)[: np.count_nonzero(excess > 0)].tolist():
+        if (direction[chosen] @ direction[limit] < _ALIKE).all():
+            chosen.append(limit)
+    return list(dict.fromkeys([int(np.argmax(excess)), *chosen[:_MOST_NEW_ROWS]])) if chosen else []
+
+
+@contextmanager
+def least_relief(model: pyo.Block) -> Iterator[pyo.Var]:
+    """For a while, minimise a `relief` for `install_rows`, in place of the model's objective."""
+    objective = the_objective(model)
+    objective.deactivate()
+    model.relief = pyo.Var(domain=pyo.NonNegativeReals)
+    model.least_relief = pyo.Objective(expr=model.relief)
+    try:
+        yield model.relief
+    finally:
+        for block in list(model.block_data_objects()):
+            for rule in RULES:
+                block.del_component(rule)
+        model.del_component("least_relief")
+        model.del_component("relief")
+        objective.activate()
 
 
 def install_rows(

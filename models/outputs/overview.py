@@ -8,6 +8,7 @@ from ..core.certificate import Certificate
 from ..core.result import Result
 from ..core.summary import Block, Exhibit
 from ..registry import find_game
+from .grid_views import grid_blocks, grid_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,11 +23,13 @@ def method_line(result: Result) -> tuple[str, str]:
 
 
 def result_blocks(result: Result) -> list[Block]:
-    return find_game(result.model).summary(result)
+    network = grid_blocks(result) if "grid_slots" in result.tables else []
+    return [*find_game(result.model).summary(result), *network]
 
 
 def result_figures(result: Result) -> dict[str, "Figure"]:
-    return find_game(result.model).figures(result)
+    network = grid_figures(result) if "grid_slots" in result.tables else {}
+    return {**find_game(result.model).figures(result), **network}
 
 
 def certificate_exhibit(certificate: Certificate) -> Exhibit:

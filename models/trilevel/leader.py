@@ -10,9 +10,8 @@ from ..core.options import AUTO, Options
 from ..core.progress import progress
 from ..grid.limits import Limits
 from ..grid.power_flow import PowerFlow
-from ..grid.rows import LimitRows, install_rows
+from ..grid.rows import LimitRows, install_rows, least_relief
 from ..solvers.catalogue import can_take, require_able
-from ..solvers.compiler import the_objective
 from ..solvers.gateway import Solution, solve_model
 from ..solvers.kinds import Kind
 from .bilevel import bilevel_play
@@ -118,21 +117,13 @@ class Leader:
 
     def _seek_least_violation(self) -> None:
         """Raise with the best that can be reached, or return with rows that admit a safe load."""
-        model, objective = self.model, the_objective(self.model)
-        objective.deactivate()
-        model.relief = pyo.Var(domain=pyo.NonNegativeReals)
-        model.least_relief = pyo.Objective(expr=model.relief)
         try:
-            play, solution = self._refine(model.relief)
+            with least_relief(self.model) as relief:
+                play, solution = self._refine(relief)
         except NoEquilibriumError as error:
             if error.status != "infeasible":
                 raise
             raise NoEquilibriumError(self._why_no_play(), "infeasible") from None
-        finally:
-            self._install_rows()
-            model.del_component("least_relief")
-            model.del_component("relief")
-            objective.activate()
         load_mw = self.market.load_mw(play)
         readings = self.flow.confirm(load_mw).readings[0]
         excess = self.limits.excess(readings)
