@@ -52,7 +52,11 @@ def certify_schedule(
     worst = int(np.argmax(gains / scale))
     checks = [
         gain_check(
-            "best response (17), every EV", fleet.names, gains=gains, payoffs=scale, floor=0
+            "best response (17), every distinct EV",
+            fleet.names,
+            gains=gains,
+            payoffs=scale,
+            floor=0,
         ),
         _check_by_solver(
             market, fleet, schedule_kwh, load_kwh, scale, worst, scenario.seed, options

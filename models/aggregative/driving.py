@@ -25,6 +25,7 @@ _STAY_H = {"commute": (8.0, 1.0), "errand": (2.0, 0.7)}
 _LONGEST_TRIP_H = 6.0
 
 _SHORTEST_TRIP_MINUTES = 1.0
+_DAY_BEGINS_MINUTES = 240  # a trip at 01:00 is the day's last, not its first
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def surveyed_trips(trips: Players[Trip], daily_km: float | None) -> Trips:
     """Days in the order in which their vehicles first appear."""
     day, _ = pd.factorize(trips.column("vehicle"))
     start, end = (_minutes(trips, key) for key in ("start", "end"))
+    start = (start - _DAY_BEGINS_MINUTES) % MINUTES_PER_DAY + _DAY_BEGINS_MINUTES
     end = start + np.maximum((end - start) % MINUTES_PER_DAY, _SHORTEST_TRIP_MINUTES)
     per_day, distance_km = np.bincount(day).astype(np.int64), trips.floats("distance_km")
     if daily_km is not None:

@@ -11,11 +11,13 @@ from ..solvers.gateway import Solution
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 
+CONSTRAINTS = ("soc_lower", "soc_upper", "energy_balance", "power_limit", "non_negative")
 
-def duals_table(
+
+def read_duals(
     model: pyo.ConcreteModel, solution: Solution, market: Market, fleet: Fleet, schedule_kwh: Floats
-) -> pd.DataFrame:
-    """A row for each EV and slot. Duals are per MWh and for one EV, and none is negative:
+) -> Floats:
+    """EVs × slots × `CONSTRAINTS`. Duals are per MWh and for one EV, and none is negative:
 
     λ_t + β_t x_t + η Σ_{τ≥t} (ζ⁺_τ − ζ⁻_τ) − η ρ + ξ_t − φ_t = 0, with η the efficiency.
     """
@@ -31,14 +33,12 @@ def duals_table(
     worth = balance + np.cumsum((lower - upper)[:, ::-1], axis=1)[:, ::-1]
     # (5) is the variable's domain, so its multiplier is the reduced cost.
     floor = price + market.slope_per_kwh * schedule_kwh - fleet.efficiency[:, None] * worth + power
-    return pd.DataFrame(
-        {
-            "name": fleet.names.repeat(fleet.slots),
-            "slot": np.tile(np.arange(fleet.slots), len(fleet)),
-            "soc_lower": lower.ravel(),
-            "soc_upper": upper.ravel(),
-            "energy_balance": balance.repeat(fleet.slots),
-            "power_limit": power.ravel(),
-            "non_negative": np.maximum(floor, 0).ravel(),
-        }
-    )
+    return np.dstack(np.broadcast_arrays(lower, upper, balance, power, np.maximum(floor, 0)))
+
+
+def duals_table(fleet: Fleet, duals: Floats) -> pd.DataFrame:
+    """A row for each EV and slot."""
+    table = pd.DataFrame(duals.reshape(-1, len(CONSTRAINTS)), columns=list(CONSTRAINTS))
+    table.insert(0, "name", fleet.names.repeat(fleet.slots))
+    table.insert(1, "slot", np.tile(np.arange(fleet.slots), len(fleet)))
+    return table

@@ -59,7 +59,10 @@ def _prices(slots: pd.DataFrame, horizon: Horizon) -> Figure:
     figure, (axes,) = style.new_figure("Prices under each policy")
     for series, (policy, prefix) in enumerate(_PREFIXES.items()):
         _steps(axes, slots[f"{prefix}price"], LABELS[policy], series)
-    _steps(axes, slots["baseline_price"], "baseline, without EVs", len(_PREFIXES))
+    bottom = min(axes.get_ylim()[0], slots["baseline_price"].min() - 0.05 * np.ptp(axes.get_ylim()))
+    baseline = {"label": "baseline, without EVs", "facecolor": "0.85", "zorder": 0.7}
+    axes.stairs(slots["baseline_price"], baseline=bottom, fill=True, **baseline)
+    axes.set_ylim(bottom=bottom)
     style.time_axis(axes, horizon)
     axes.set_ylabel(_PRICE_LABEL)
     _legend(figure, axes)

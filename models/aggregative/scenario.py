@@ -109,7 +109,8 @@ class FleetSection(Section):
     soc_max: Annotated[Series, PerSlot("", Fraction)] = 0.85
     """Highest state of charge at the end of each slot."""
     charging: Literal["parked", "home"] = "parked"
-    """Where EVs can charge: wherever parked, or only before the first trip and after the last."""
+    """Where EVs can charge: wherever parked, or only before the first trip and after the last of
+    a day that begins at 04:00."""
     undrivable: Literal["shorten", "refuse"] = "shorten"
     """What becomes of a day that the battery cannot drive: its distances are cut in proportion
     until it can, or the scenario is refused."""

@@ -1,21 +1,17 @@
 """Solve the aggregative game by its Pyomo model or by the fast path, and say what came of it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.options import AUTO, Options
-from ..core.progress import progress
 from ..core.result import Metric, Result
 from ..core.summary import format_cell
-from ..solvers.gateway import solve_model
-from ..solvers.values import values
-from . import fast
+from . import central, fast
 from .anarchy import bounded_optima, solved_optima
 from .certify import certify_schedule
 from .duals import duals_table
@@ -59,10 +55,18 @@ def solve(
     algorithm = choose_algorithm(scenario, options, model)
     market, fleet = market_and_fleet(scenario)
     if algorithm == "fast":
-        play = play_fast(market, fleet, options)
-    else:
-        play = play_central(market, fleet, options, model)
-    return report(scenario, market, fleet, play, options)
+        return report(scenario, market, fleet, play_fast(market, fleet, options), options)
+    result = report(scenario, market, fleet, play_central(market, fleet, options, model), options)
+    was_left_open = options.algorithm == AUTO and not _needs_solver(options, model)
+    if result.certificate.certified or not was_left_open or fleet.slots > fast.MAX_FAST_SLOTS:
+        return result
+    note = f"The answer of {result.solver} missed the tolerance, so the fast algorithm was used."
+    result = report(scenario, market, fleet, play_fast(market, fleet, options), options)
+    return replace(result, notes=(*result.notes, note))
+
+
+def _needs_solver(options: Options, model: pyo.ConcreteModel | None) -> bool:
+    return model is not None or options.solver != AUTO or bool(options.solver_options)
 
 
 def choose_algorithm(
@@ -70,7 +74,7 @@ def choose_algorithm(
 ) -> str:
     """Also refuses a scenario that is too large for the algorithm, before its fleet is made."""
     rows, slots = distinct_vehicles(scenario), scenario.horizon.slots
-    needs_solver = model is not None or options.solver != AUTO or bool(options.solver_options)
+    needs_solver = _needs_solver(options, model)
     algorithm = options.algorithm
     if algorithm == "fast" and needs_solver:
         what = "a changed model" if model is not None else "a solver or its options"
@@ -93,27 +97,12 @@ def play_fast(market: Market, fleet: Fleet, options: Options) -> Play:
 def play_central(
     market: Market, fleet: Fleet, options: Options, model: pyo.ConcreteModel | None = None
 ) -> Play:
-    with progress("Building, then solving, the Pyomo model", 2) as advance:
-        if model is None:
-            model = potential_model(market, fleet)
-        elif not _is_model_of(model, fleet):
-            raise InputError("The model's EVs or slots are not this scenario's: build it again.")
-        advance(1)
-        solution = solve_model(model, options)
-        advance(1)
-    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
-    # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
-    schedule_kwh[np.abs(schedule_kwh) < 1e-10 * fleet.capacity_kwh[:, None]] = 0
-    tables = {}
-    if len(solution.duals) and model.component("potential") is not None:
-        tables["duals"] = duals_table(model, solution, market, fleet, schedule_kwh)
-    return Play(schedule_kwh, "central", solution.solver, tables)
-
-
-def _is_model_of(model: pyo.ConcreteModel, fleet: Fleet) -> bool:
-    if model.component("charge_kwh") is None:
-        return False
-    return list(model.vehicles) == list(fleet.names) and len(model.slots) == fleet.slots
+    if model is None:
+        optimum = central.equilibrium(market, fleet, options)
+    else:
+        optimum = central.changed_optimum(model, market, fleet, options)
+    tables = {} if optimum.duals is None else {"duals": duals_table(fleet, optimum.duals)}
+    return Play(optimum.schedule_kwh, "central", optimum.solver, tables)
 
 
 def report(

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import evgames
-from evgames.aggregative import anarchy, fast
+from evgames.aggregative import anarchy, central, fast
 from evgames.aggregative.dual_function import DualPoint
 from evgames.aggregative.response import respond
 from evgames.aggregative.solve import market_and_fleet, play_central, play_fast
@@ -16,8 +18,8 @@ DUCK = (30 + 45 * np.cos(np.arange(24) * np.pi / 12)).round().tolist()
 
 def test_it_matches_the_pyomo_model_on_generated_evs(game):
     market, fleet = market_and_fleet(game(DUCK, 20, fleet={"size": 120, "charging": "home"}))
-    central, ours = (play(market, fleet, Options()) for play in (play_central, play_fast))
-    assert ours.schedule_kwh == approx(central.schedule_kwh, abs=1e-4)
+    by_solver, ours = (play(market, fleet, Options()) for play in (play_central, play_fast))
+    assert ours.schedule_kwh == approx(by_solver.schedule_kwh, abs=1e-4)
 
 
 @pytest.mark.parametrize("price", [DUCK, 30, 0, -5], ids=["duck", "flat", "zero", "negative"])
@@ -79,3 +81,17 @@ def test_it_keeps_the_time_limit(denmark):
 def test_it_takes_no_solver(denmark, request_):
     with pytest.raises(InputError, match="central algorithm"):
         evgames.solve(denmark(5), algorithm="fast", **request_)
+
+
+def test_auto_turns_to_it_when_a_solver_is_too_rough(small_fleet, monkeypatch):
+    exact = central.equilibrium
+
+    def rough(*arguments):
+        optimum = exact(*arguments)
+        return replace(optimum, schedule_kwh=optimum.schedule_kwh * 1.001)
+
+    monkeypatch.setattr(central, "equilibrium", rough)
+    result = evgames.solve(small_fleet.scenario)
+    assert (result.algorithm, result.status) == ("fast", "certified")
+    assert "missed the tolerance" in result.notes[-1]
+    assert evgames.solve(small_fleet.scenario, algorithm="central").status == "not_certified"

@@ -78,7 +78,7 @@ def test_days_recur_and_trips_may_cross_midnight_or_take_no_time(game):
 
 
 def test_a_late_trip_comes_last_in_a_day_at_home(game):
-    trips = [trip("a", "20:00", "21:00", 10), trip("a", "01:00+1", "02:00+1", 10)]
+    trips = [trip("a", "20:00", "21:00", 10), trip("a", "01:00", "02:00", 10)]
     envelope = fleet_of(game(30, 1, fleet={"trips": trips, "charging": "home"})).envelope()
     assert np.flatnonzero(envelope.max_kwh[0] == 0).tolist() == [0, 1, 20, 21, 22, 23]
 

@@ -100,3 +100,10 @@ def test_an_adder_moves_only_the_evs_at_its_bus(game, play):
     assert schedule.ravel() == approx([6, 4, 0, 3, 7, 0])
     assert certify_schedule(scenario, market, fleet, schedule, Options()).certified
     assert not certify_schedule(scenario, plain, fleet, schedule, Options()).certified
+
+
+@pytest.mark.parametrize("solver", ["highs", "piqp", "ipopt"])
+def test_one_ev_beside_a_million_is_resolved(small_fleet, solver):
+    overrides = {"vehicles.commuter.count": 10**6, "vehicles.long-trip.count": 1}
+    scenario = evgames.load(small_fleet.scenario, overrides=overrides)
+    assert evgames.solve(scenario, solver=solver).certificate.certified

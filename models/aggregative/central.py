@@ -1,0 +1,87 @@
+"""The central algorithm: the potential's Pyomo model, through a solver."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, NoEquilibriumError
+from ..core.options import Options
+from ..core.progress import progress
+from ..solvers.gateway import solve_model
+from ..solvers.values import values
+from .duals import read_duals
+from .fleet import Fleet
+from .market import Market
+from .model import potential_model
+
+_WIDEST_TIER = 300  # the ratio of counts that a solver resolves in one model
+
+
+@dataclass(frozen=True)
+class Optimum:
+    schedule_kwh: Floats
+    duals: Floats | None
+    """As `read_duals` gives them. None if the solver or the objective has none to give."""
+    solver: str
+
+
+def equilibrium(market: Market, fleet: Fleet, options: Options) -> Optimum:
+    with progress("Building, then solving, the Pyomo model", 2) as advance:
+        model = potential_model(market, fleet)
+        advance(1)
+        optimum = _optimum(model, market, fleet, options)
+        _refine_by_tiers(optimum, market, fleet, options)
+        advance(1)
+    return optimum
+
+
+def changed_optimum(
+    model: pyo.ConcreteModel, market: Market, fleet: Fleet, options: Options
+) -> Optimum:
+    """Of a model that the user built and may have changed."""
+    has_plans = model.component("charge_kwh") is not None
+    if not has_plans or (list(model.vehicles), len(model.slots)) != (
+        list(fleet.names),
+        fleet.slots,
+    ):
+        raise InputError("The model's EVs or slots are not this scenario's: build it again.")
+    return _optimum(model, market, fleet, options)
+
+
+def _optimum(model: pyo.ConcreteModel, market: Market, fleet: Fleet, options: Options) -> Optimum:
+    solution = solve_model(model, options)
+    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
+    # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
+    schedule_kwh[np.abs(schedule_kwh) < 1e-10 * fleet.capacity_kwh[:, None]] = 0
+    duals = None
+    if len(solution.duals) and model.component("potential") is not None and model.potential.active:
+        duals = read_duals(model, solution, market, fleet, schedule_kwh)
+    return Optimum(schedule_kwh, duals, solution.solver)
+
+
+def _refine_by_tiers(optimum: Optimum, market: Market, fleet: Fleet, options: Options) -> None:
+    """Minimise the potential again over rows of like count, in place, with the other rows held.
+
+    Beside a row of a million EVs, the whole bill of a single EV is within a solver's tolerance.
+    """
+    tier = (np.log(fleet.count.max() / fleet.count) / np.log(_WIDEST_TIER)).astype(int)
+    if not tier.any():
+        return
+    heaviest_first = np.unique(tier).tolist()
+    schedule_kwh = optimum.schedule_kwh
+    for level in heaviest_first[1:] + heaviest_first:
+        rows = np.flatnonzero(tier == level)
+        members = fleet.take(rows)
+        others_kwh = fleet.load_kwh(schedule_kwh) - members.load_kwh(schedule_kwh[rows])
+        facing = replace(market, baseline_price=market.price(others_kwh))
+        try:
+            refined = _optimum(potential_model(facing, members), facing, members, options)
+        except NoEquilibriumError as error:
+            if error.status != "not_converged":
+                raise
+            continue  # the plans at hand may be good enough: the certificate decides
+        schedule_kwh[rows] = refined.schedule_kwh
+        if optimum.duals is not None and refined.duals is not None:
+            optimum.duals[rows] = refined.duals
