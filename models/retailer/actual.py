@@ -12,20 +12,28 @@ from ..core.arrays import Floats, Ints
 from ..core.limits import MAX_PLAYERS, require_within
 from ..core.options import Options
 from .fleet import Fleet
-from .market import Market
+from .market import Market, simple_weights
 from .policies import Policy
 from .population import generator
 
 _CELLS_PER_BATCH = 2**17
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
     """One policy on the actual day."""
 
     ev_load_kw: Floats
     shortfall_kwh: Floats
     """By row: the mean over its customers."""
+    short_customers: int = 0
+    largest_shortfall_kwh: float = 0.0
+
+    def add_shortfalls(self, rows: Ints, part_of_row: Floats, fleet: Fleet, kwh: Floats) -> None:
+        short_kwh = fleet.shortfall_kwh(kwh)
+        np.add.at(self.shortfall_kwh, rows, part_of_row * short_kwh)
+        self.short_customers += int(fleet.count @ (short_kwh > 0))
+        self.largest_shortfall_kwh = max(self.largest_shortfall_kwh, float(short_kwh.max()))
 
 
 @dataclass(frozen=True)
@@ -35,46 +43,53 @@ class ActualDay:
 
 
 def actual_day(market: Market, policies: Mapping[str, Policy], options: Options) -> ActualDay:
-    scenario, slots, rows = market.scenario, market.horizon.slots, len(market.fleet)
+    scenario, slots = market.scenario, market.horizon.slots
     error = scenario.forecast.base_load_error * generator(scenario, "base_load").normal(size=slots)
     fixed_load_kw = scenario.per_slot(scenario.base_load_kw) * np.maximum(1 + error, 0)
-    outcomes = {name: Outcome(np.zeros(slots), np.zeros(rows)) for name in policies}
-    place_among_players = np.cumsum(market.is_player) - 1
+    outcomes = {name: Outcome(np.zeros(slots), np.zeros(len(market.fleet))) for name in policies}
+    row_among_players = np.cumsum(market.is_player) - 1
 
-    for row, customers in _actual_customers(market):
+    for rows, customers in _actual_customers(market):
         options.seconds_left()
-        is_player = market.is_player[row]
-        planned, position = np.unique(place_among_players[row[is_player]], return_inverse=True)
+        is_player, part_of_row = market.is_player[rows], customers.count / market.fleet.count[rows]
         kw_per_kwh = customers.count / market.horizon.step_hours
         for name, policy in policies.items():
-            share = np.ones((len(row), slots))
-            share[is_player] = policy.share(planned)[position]
+            share = np.ones((len(rows), slots))
+            share[is_player] = policy.share(
+                row_among_players[rows[is_player]], customers[is_player]
+            )
             kwh = _until_full(customers, share)
-            outcomes[name].ev_load_kw[:] += (kw_per_kwh * is_player) @ kwh
-            short_kwh = customers.energy_kwh - customers.efficiency * kwh.sum(axis=1)
-            part_of_row = customers.count / market.fleet.count[row]
-            np.add.at(outcomes[name].shortfall_kwh, row, part_of_row * short_kwh)
+            outcomes[name].ev_load_kw += (kw_per_kwh * is_player) @ kwh
+            outcomes[name].add_shortfalls(rows, part_of_row, customers, kwh)
         fixed_load_kw += (kw_per_kwh * ~is_player) @ kwh  # the same under every policy
     return ActualDay(fixed_load_kw, outcomes)
 
 
 def _actual_customers(market: Market) -> Iterator[tuple[Ints, Fleet]]:
-    """Batches of customers with their true need and stay, and the row that each comes from."""
+    """Batches of customers with their true need, stay and weight, and the row of each."""
     forecast, horizon, columns = market.scenario.forecast, market.horizon, market.columns
     begin, end = horizon.stays(columns["arrival"], columns["departure"])
     end = np.maximum(begin, end - forecast.early_departure_minutes / horizon.step_minutes)
     fleet, rows = replace(market.fleet, end=end), np.arange(len(end))
-    if forecast.energy_error:
-        what, remedy = "customers with errors of their own", "set forecast.energy_error to 0"
-        require_within(fleet.count.sum(), MAX_PLAYERS, what, remedy)
+    if forecast.energy_error or forecast.simple_share:
+        remedy = "set forecast.energy_error and forecast.simple_share to 0"
+        require_within(fleet.count.sum(), MAX_PLAYERS, "customers drawn one by one", remedy)
         rows = np.argsort(fleet.names)  # so that the order of rows does not change the draws
         rows = np.repeat(rows, columns["count"][rows])
         fleet = replace(fleet, count=np.ones(len(fleet)))
+    simple_weight = fleet.weight.copy()
+    if len(market.players):
+        simple_weight[market.is_player] = simple_weights(market.players)
+    is_simple = np.arange(len(rows)) < round(forecast.simple_share * len(rows))
+    generator(market.scenario, "actual_rule").shuffle(is_simple)
+
     random, size = generator(market.scenario, "energy"), max(1, _CELLS_PER_BATCH // horizon.slots)
     for first in range(0, len(rows), size):
-        batch = rows[first : first + size]
+        batch, follows_simple = rows[first : first + size], is_simple[first : first + size]
         factor = np.maximum(1 + forecast.energy_error * random.normal(size=len(batch)), 0)
-        yield batch, replace(fleet[batch], energy_kwh=fleet.energy_kwh[batch] * factor)
+        weight = np.where(follows_simple, simple_weight[batch], fleet.weight[batch])
+        energy_kwh = fleet.energy_kwh[batch] * factor
+        yield batch, replace(fleet[batch], energy_kwh=energy_kwh, weight=weight)
 
 
 def _until_full(customers: Fleet, share: Floats) -> Floats:

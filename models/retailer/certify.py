@@ -1,7 +1,6 @@
 """The certificate: each customer's problem solved again, and a bound on the retailer's gain."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -31,6 +30,8 @@ class RetailerBest:
     margin: float
     margin_bound: float | None
     """No prices earn more. None if only nearby prices were searched."""
+    price: Floats | None = None
+    """Prices that earn `margin`, where a search found it."""
 
 
 def certify(scenario: RetailerScenario, tables: Tables, options: Options) -> Certificate:
@@ -52,13 +53,12 @@ def capped_best(problem: CappedProblem, options: Options) -> RetailerBest:
 
 
 def uncapped_best(problem: UncappedProblem, options: Options) -> RetailerBest:
-    market, model = problem.market, problem.model()
-    solution = solve_model(model, options.for_checks(), gap=0, seed=market.scenario.seed)
+    market, model = problem.market, problem.mpec()
+    solution = problem.search(model, options.for_checks())
     price = values(model.price, model.slots)
     load_kw = market.load_kw(market.response_kwh(price))
     margin = market.revenue(price, load_kw) - market.added_cost(load_kw)
-    bound = None if solution.bound is None else margin + solution.bound - solution.objective
-    return RetailerBest(problem.least_shortfall_kwh, margin, bound)
+    return RetailerBest(problem.least_shortfall_kwh, margin, solution.bound, price)
 
 
 def certify_decisions(
@@ -68,7 +68,8 @@ def certify_decisions(
     revenue, added_cost = market.revenue(price, load_kw), market.added_cost(load_kw)
     margin = revenue - added_cost
     # The base load's own cost would hide any gain, and a margin can be near zero by chance.
-    turnover = max(abs(revenue) + abs(added_cost), 1e-6 * _worth_of_needs(market), 1e-300)
+    worth_of_needs = market.lowest_weight * market.players_energy_kwh
+    turnover = max(abs(revenue) + abs(added_cost), 1e-6 * worth_of_needs) or np.inf
     checks = (
         *_customer_gains(market, price, schedule_kwh, options),
         gain_check(
@@ -81,13 +82,10 @@ def certify_decisions(
         _price_check(market, price),
         *_charging_checks(market, schedule_kwh, best.least_shortfall_kwh),
     )
-    optimum: Literal["global", "local"] = "local" if best.margin_bound is None else "global"
-    gap = None if best.margin_bound is None else max(0.0, best.margin_bound - margin) / turnover
-    return Certificate(checks, market.scenario.tolerance, optimum, gap)
-
-
-def _worth_of_needs(market: Market) -> float:
-    return market.lowest_weight * market.players_energy_kwh
+    if best.margin_bound is None:
+        return Certificate(checks, market.scenario.tolerance, "local")
+    gap = float(max(0.0, best.margin_bound - margin) / turnover)
+    return Certificate(checks, market.scenario.tolerance, "global", gap)
 
 
 def _customer_gains(

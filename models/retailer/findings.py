@@ -40,7 +40,7 @@ def finding(metrics: Mapping[str, Any], tables: Tables) -> str:
 
 
 def notes(
-    market: Market, metrics: Mapping[str, Any], tables: Tables, has_no_choice: bool
+    market: Market, metrics: Mapping[str, Any], tables: Tables, needs_fix_prices: bool
 ) -> tuple[str, ...]:
     found = [*_base_load_notes(market, tables)]
     short = tables["customers"].query("shortfall_kwh > 0")
@@ -50,7 +50,7 @@ def notes(
             f"{_shortest(short[is_priced])}. No prices may overfill a battery, so unequal weights "
             "can leave some short; the rule slack for every weight avoids it."
         )
-    if has_no_choice and len(market.stays) > 1:
+    if needs_fix_prices and len(market.stays) > 1:
         found.append(
             f"The needs of {len(market.stays):,} distinct stays fix every price, which leaves the "
             "retailer no choice. Fewer distinct stays, or shorter slots, give it some."

@@ -81,6 +81,11 @@ class Fleet:
     def kwh(self, slots_at_full_power: Floats) -> Floats:
         return slots_at_full_power * (self.power_kw * self.horizon.step_hours)[:, None]
 
+    def shortfall_kwh(self, schedule_kwh: Floats) -> Floats:
+        """What each battery lacks. Less than a millionth of the need is rounding."""
+        short_kwh = self.energy_kwh - self.efficiency * schedule_kwh.sum(axis=1)
+        return np.where(short_kwh > 1e-6 * self.energy_kwh, short_kwh, 0.0)
+
     def plugged_in(self, amounts: Floats) -> Floats:
         """For each slot, the sum of the rows' `amounts` (last axis), weighted by presence."""
         total = np.zeros((*amounts.shape[:-1], self.horizon.slots))

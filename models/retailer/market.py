@@ -161,6 +161,11 @@ def uncontrolled_load_kw(fleet: Fleet) -> Floats:
     return sum(kwh, np.zeros(fleet.horizon.slots)) / fleet.horizon.step_hours
 
 
+def simple_weights(fleet: Fleet) -> Floats:
+    """(18) and (19): in proportion to the need, with the same sum as the fleet's own weights."""
+    return fleet.energy_kwh * (fleet.count @ fleet.weight) / (fleet.count @ fleet.energy_kwh)
+
+
 def _planned_fleet(scenario: RetailerScenario, columns: Columns) -> Fleet:
     horizon = scenario.horizon
     begin, end = horizon.stays(columns["arrival"], columns["departure"])
@@ -179,8 +184,7 @@ def _weights(fleet: Fleet, is_simple: Bools, weights: Weights) -> Floats:
         return fleet.weight
     alpha = weights.alpha or np.average(fleet.slack, weights=fleet.count)
     by_slack = weights.reference * alpha / fleet.slack  # (13)
-    by_energy = fleet.energy_kwh * (fleet.count @ by_slack) / (fleet.count @ fleet.energy_kwh)
-    by_rule = np.where(is_simple, by_energy, by_slack)  # (18) and (19) where simple
+    by_rule = np.where(is_simple, simple_weights(replace(fleet, weight=by_slack)), by_slack)
     return np.where(np.isnan(fleet.weight), by_rule, fleet.weight)
 
 

@@ -3,6 +3,7 @@
 | Symbol         | Attribute              | Meaning                                        |
 | -------------- | ---------------------- | ---------------------------------------------- |
 | x_i^h/δ_i      | share[i, h]            | share of its power that i takes if plugged in  |
+| min(p^h, w_i)  | felt_price[i, h]       | the price as far as it moves i, relative       |
 | (p^h/w_i − 1)⁺ | lower_multiplier[i, h] | how far the price has shut i out               |
 
 By (5) the share depends on a customer only through its weight, so all customers of one weight
@@ -19,44 +20,51 @@ from ..core.kkt import add_kkt
 from ..core.limits import require_model_size
 from .fleet import Fleet, groups
 from .market import Market
-from .model import PriceRange, add_prices, add_profit, by_pair, payoff, sums_by_slot
+from .model import add_load, add_needs, add_prices, add_profit, by_pair, payoff
+from .needs import Limits
 
-_FAR_ABOVE = 100  # a weight this many times the highest price
+_FAR_ABOVE = 10  # a weight this many times the highest price
 
 
-def mpec_model(
-    market: Market, bounds: PriceRange, least_shortfall_kwh: float | None
-) -> pyo.ConcreteModel:
-    """The most profit at the least shortfall. Given None, the model that finds that shortfall."""
+def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     players = market.players
-    level, first = groups(np.round(np.log(players.weight), 12))
-    remedy = "use the formulation qp, under the price cap"
-    require_model_size(2 * len(first) * market.horizon.slots, remedy)
+    level, first = groups(weight_key(players))
+    remedy = "use the formulation qp under the price cap, or fewer distinct customers"
+    rows = max(len(first), len(limits.at_most))
+    require_model_size(2 * rows * market.horizon.slots, remedy)
     levels = players[first]
     weight = dict(zip(levels.names, (levels.weight / market.lowest_weight).tolist(), strict=True))
     full_kw = by_pair(levels.names, _by_level(players, level, players.power_kw))
 
     model = pyo.ConcreteModel(name="mpec")
-    add_prices(model, market, bounds)
+    add_prices(model, market, limits)
     _add_customers(model, weight, list(full_kw))
     _add_ordering(model, weight)
-    load_kw = sums_by_slot(model.share, full_kw)
-    model.ev_load_kw = pyo.Expression(model.slots, rule=lambda _, h: load_kw.get(h, 0))
-    _add_needs(model, market, levels.names[level], least_shortfall_kwh == 0)
+    add_load(model, market, full_kw)
+    first_with = dict(zip(weight_key(levels), levels.names, strict=True))
+    stands_for = {
+        name: first_with[key]
+        for customers in (limits.exact.customers, limits.at_most.customers)
+        for name, key in zip(customers.names, weight_key(customers), strict=True)
+    }
+    add_needs(model, limits, lambda i, h: model.felt_price[stands_for[i], h])
 
     stored_kwh = players.power_kw * players.efficiency * market.horizon.step_hours
     stored = by_pair(levels.names, _by_level(players, level, stored_kwh))
     filled = sum(kwh / market.players_energy_kwh * model.share[k] for k, kwh in stored.items())
-    if least_shortfall_kwh is None:
-        model.relative_shortfall = pyo.Objective(expr=1 - filled)
-        return model
-    if least_shortfall_kwh > 0:
-        least = least_shortfall_kwh / market.players_energy_kwh
-        model.least_shortfall = pyo.Constraint(expr=1 - filled <= least)
+    model.relative_shortfall = pyo.Expression(expr=1 - filled)
     unit = market.lowest_weight
-    revenues = (unit * kw * _payment(model, i, h, weight[i]) for (i, h), kw in full_kw.items())
+    felt = model.felt_price
+    revenues = (
+        unit * kw * felt[i, h] * (1 - felt[i, h] / weight[i]) for (i, h), kw in full_kw.items()
+    )
     add_profit(model, market, revenues)
     return model
+
+
+def weight_key(customers: Fleet) -> Floats:
+    """Equal for weights that differ by rounding alone."""
+    return np.round(np.log(customers.weight), 12)
 
 
 def _add_customers(
@@ -78,23 +86,22 @@ def _add_customers(
         model.share,
         largest_multiplier=lambda i, h: max(0, price[h].ub / weight[i] - 1),
     )
+    model.felt_price = pyo.Expression(pairs, rule=lambda m, i, h: _felt_price(m, weight, i, h))
 
 
-def _payment(model: pyo.Block, i: str, h: int, weight: float) -> Any:
-    """Relative price × share, which stationarity makes concave."""
-    price, share = model.relative_price[h], model.share[i, h]
-    if weight > _FAR_ABOVE * price.ub:
-        # The same amount. Written in the share, it would magnify a solver's rounding.
-        return price * (1 - price / weight)
-    return weight * share * (1 - share)
+def _felt_price(model: pyo.Block, weight: dict[str, float], i: str, h: int) -> Any:
+    """min(p, w), relative. By stationarity it is linear in the share, so revenue is concave."""
+    if weight[i] > _FAR_ABOVE * model.relative_price[h].ub:
+        return model.relative_price[h]  # the share would magnify a solver's rounding
+    return weight[i] * (1 - model.share[i, h])
 
 
 def _add_ordering(model: pyo.Block, weight: dict[str, float]) -> None:
-    """Cuts that spare most of the search: w·(1 − share) is min(w, price), so concave in w."""
+    """Cuts that spare most of the search: in each slot, min(p, w) is concave in w."""
     points: dict[int, list[tuple[float, Any, str]]] = {h: [(0, 0, "")] for h in model.slots}
     for i, h in sorted(model.share, key=lambda pair: weight[pair[0]]):
         if weight[i] < model.relative_price[h].ub:
-            points[h].append((weight[i], weight[i] * (1 - model.share[i, h]), i))
+            points[h].append((weight[i], model.felt_price[i, h], i))
     cuts = {}
     for h, line in points.items():
         line.append((model.relative_price[h].ub, model.relative_price[h], ""))
@@ -103,26 +110,6 @@ def _add_ordering(model: pyo.Block, weight: dict[str, float]) -> None:
             along = (middle - left) / (right - left)
             cuts[i, h] = at_middle >= (1 - along) * at_left + along * at_right
     model.ordering = pyo.Constraint(list(cuts), rule=lambda _, *pair: cuts[pair])
-
-
-def _add_needs(model: pyo.Block, market: Market, level_name: Any, all_are_met: bool) -> None:
-    """Of the customers with one stay and one weight, the one with most slack fills up first."""
-    players = market.players
-    by_slack = np.argsort(-players.slack, kind="stable")
-    _, first = groups(market.stay_of_player[0][by_slack], level_name[by_slack])
-    chosen = np.sort(by_slack[first])
-    require_model_size(len(chosen) * market.horizon.slots // 5, "use the formulation qp")
-    rows, excess = players[chosen], {}
-    for name, level, presence, slack in zip(
-        rows.names, level_name[chosen], rows.presence, rows.slack.tolist(), strict=True
-    ):
-        stay = enumerate((presence / presence.sum()).tolist())
-        mean_share = pyo.quicksum(part * model.share[level, h] for h, part in stay if part)
-        excess[name] = mean_share - (1 - slack)
-    if all_are_met:
-        model.need = pyo.Constraint(list(excess), rule=lambda _, i: excess[i] == 0)
-    else:
-        model.battery_limit = pyo.Constraint(list(excess), rule=lambda _, i: excess[i] <= 0)
 
 
 def _by_level(players: Fleet, level: Ints, amounts: Floats) -> Floats:

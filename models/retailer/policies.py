@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.metrics import peak_to_average, ratio
+from .fleet import Fleet
 from .market import Market, uncontrolled_load_kw
 from .optimum import Optimum
 
@@ -16,20 +17,22 @@ class Policy:
     """How the players charge. Customers who are base load do the same under every policy."""
 
     load_kw: Floats
-    share: Callable[[Ints], Floats]
-    """For the given players, by slot: the share of its power that each takes until it is full."""
+    share: Callable[[Ints, Fleet], Floats]
+    """The share of its power that each customer takes in each slot, until it is full.
+
+    Its arguments are the customers' rows among the players, and the customers as they turn out.
+    """
 
 
 def policies(market: Market, price: Floats, load_kw: Floats, optimum: Optimum) -> dict[str, Policy]:
     players = market.players
     even_share = 1 - players.slack
+    even_kw = market.plugged_in(players.power_kw * even_share)
     return {
-        "equilibrium": Policy(load_kw, lambda rows: players[rows].best_share(price)),
-        "optimum": Policy(optimum.load_kw, optimum.share),
-        "equal_rate": Policy(
-            market.plugged_in(players.power_kw * even_share), lambda rows: even_share[rows, None]
-        ),
-        "uncontrolled": Policy(uncontrolled_load_kw(players), lambda rows: np.ones((len(rows), 1))),
+        "equilibrium": Policy(load_kw, lambda _, customers: customers.best_share(price)),
+        "optimum": Policy(optimum.load_kw, lambda rows, _: optimum.share(rows)),
+        "equal_rate": Policy(even_kw, lambda rows, _: even_share[rows, None]),
+        "uncontrolled": Policy(uncontrolled_load_kw(players), lambda _, __: np.ones(1)),
     }
 
 

@@ -11,7 +11,7 @@ from .scenario import Customer, RandomFleet, RetailerScenario
 
 Columns = dict[str, NDArray[Any]]
 
-_DRAWS = ("fleet", "rule", "energy", "base_load")
+_DRAWS = ("fleet", "rule", "energy", "base_load", "actual_rule")
 _SIMPLE_SUFFIX = " (simple)"
 
 

@@ -72,6 +72,8 @@ class Forecast(Section):
     """Customers leave this long before their `departure`."""
     departure_margin_minutes: NonNegative = 0.0
     """The retailer plans as if customers left this long before their `departure`."""
+    simple_share: Fraction = 0.0
+    """Share of the customers who, unknown to the retailer, take their weight from (18)."""
 
     @property
     def is_exact(self) -> bool:

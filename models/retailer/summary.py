@@ -4,13 +4,8 @@ import pandas as pd
 
 from ..core.result import Result
 from ..core.summary import Block, Exhibit, format_cell
+from .naming import POLICY_LABELS
 
-POLICY_LABELS = {
-    "equilibrium": "game",
-    "optimum": "optimum",
-    "equal_rate": "equal rate",
-    "uncontrolled": "as soon as possible",
-}
 _MEASURE_LABELS = {
     "generation_cost": "generation cost",
     "revenue": "revenue",
@@ -19,6 +14,7 @@ _MEASURE_LABELS = {
     "peak_kw": "peak (kW)",
     "peak_to_average": "peak-to-average",
     "shortfall_kwh": "shortfall (kWh)",
+    "short_customers": "customers short",
 }
 _MOST_SLOTS = 24
 _MOST_CUSTOMERS = 10
@@ -43,7 +39,11 @@ def summary(result: Result) -> list[Block]:
 
 def _policies(result: Result, prefix: str) -> pd.DataFrame:
     policies = result.tables["policies"].set_index("policy")
-    table = policies[[prefix + key for key in _MEASURE_LABELS]].T.rename(columns=POLICY_LABELS)
+    table = (
+        policies[[prefix + key for key in _MEASURE_LABELS]]
+        .astype(object)
+        .T.rename(columns=POLICY_LABELS)
+    )
     table.insert(0, "", list(_MEASURE_LABELS.values()))
     return table.reset_index(drop=True)
 

@@ -9,6 +9,7 @@ from ..core.options import Options
 from ..core.result import Metric
 from .actual import actual_day
 from .market import Market, Role
+from .naming import prefix
 from .optimum import least_cost
 from .policies import measures, policies
 
@@ -32,20 +33,30 @@ def tabulate(
     )
     by_policy = {}
     for name, policy in compared.items():
-        can_be_short = True if name == "equilibrium" else ~market.is_player
-        by_policy[name] = measures(market, price, policy.load_kw, market.fixed_load_kw)
-        by_policy[name]["shortfall_kwh"] = float(fleet.count @ (shortfall_kwh * can_be_short))
+        # The other policies fill every battery that can be filled.
+        short_kwh = shortfall_kwh if name == "equilibrium" else shortfall_kwh * ~market.is_player
+        by_policy[name] = {
+            **measures(market, price, policy.load_kw, market.fixed_load_kw),
+            "shortfall_kwh": float(fleet.count @ short_kwh),
+            "short_customers": int(fleet.count @ (short_kwh > 0)),
+            "largest_shortfall_kwh": float(short_kwh.max()),
+        }
 
     if not scenario.forecast.is_exact:
         day = actual_day(market, compared, options)
+        customers["actual_shortfall_kwh"] = day.outcomes["equilibrium"].shortfall_kwh
         for name, outcome in day.outcomes.items():
-            short_kwh = _beyond_rounding(market, outcome.shortfall_kwh)
-            actual = measures(market, price, outcome.ev_load_kw, day.fixed_load_kw)
-            actual["shortfall_kwh"] = float(fleet.count @ short_kwh)
-            by_policy[name] |= {f"actual_{key}": value for key, value in actual.items()}
             slots[f"{prefix(name)}actual_total_load_kw"] = day.fixed_load_kw + outcome.ev_load_kw
-            if name == "equilibrium":
-                customers["actual_shortfall_kwh"] = short_kwh
+            actual = {
+                **measures(market, price, outcome.ev_load_kw, day.fixed_load_kw),
+                "shortfall_kwh": float(fleet.count @ outcome.shortfall_kwh),
+                "short_customers": outcome.short_customers,
+                "largest_shortfall_kwh": outcome.largest_shortfall_kwh,
+            }
+            # What happened comes first, as a sweep shows the first metrics that vary.
+            by_policy[name] = {f"actual_{k}": value for k, value in actual.items()} | by_policy[
+                name
+            ]
 
     metrics: dict[str, Metric] = {
         **{prefix(name) + k: value for name, row in by_policy.items() for k, value in row.items()},
@@ -53,8 +64,6 @@ def tabulate(
         "lowest_weight": market.lowest_weight if len(market.players) else None,
         "customers": int(fleet.count.sum()),
         "base_load_customers": int(fleet.count @ ~market.is_player),
-        "short_customers": int(fleet.count @ (shortfall_kwh > 0)),
-        "largest_shortfall_kwh": float(shortfall_kwh.max()),
         "distinct_stays": len(market.stays),
     }
     tables = {
@@ -66,14 +75,8 @@ def tabulate(
     return tables, metrics
 
 
-def prefix(policy: str) -> str:
-    """What a policy's metrics and columns begin with."""
-    return "" if policy == "equilibrium" else f"{policy}_"
-
-
 def _customers(market: Market, price: Floats, schedule_kwh: Floats) -> pd.DataFrame:
     fleet, columns = market.fleet, market.columns
-    delivered_kwh = fleet.efficiency * schedule_kwh.sum(axis=1)
     keys = ["name", "count", "arrival", "departure", "energy_kwh", "power_kw", "efficiency"]
     if not pd.isna(columns["bus"]).all():
         keys.append("bus")
@@ -84,13 +87,8 @@ def _customers(market: Market, price: Floats, schedule_kwh: Floats) -> pd.DataFr
             "role": pd.Series([role.label for role in Role]).array.take(market.role),
             "weight_rule": pd.Series(["slack", "simple", "given"]).array.take(rule),
             "weight": fleet.weight,
-            "delivered_kwh": delivered_kwh,
-            "shortfall_kwh": _beyond_rounding(market, fleet.energy_kwh - delivered_kwh),
+            "delivered_kwh": fleet.efficiency * schedule_kwh.sum(axis=1),
+            "shortfall_kwh": fleet.shortfall_kwh(schedule_kwh),
             "bill": np.where(market.is_player, schedule_kwh @ price, np.nan),
         }
     )
-
-
-def _beyond_rounding(market: Market, shortfall_kwh: Floats) -> Floats:
-    """A shortfall within the certificate's tolerance is none."""
-    return np.where(shortfall_kwh > 1e-6 * market.fleet.energy_kwh, shortfall_kwh, 0.0)
