@@ -64,8 +64,8 @@ def with_grid(result: Result, flow: PowerFlow, loads_kw: Mapping[str, pd.DataFra
         metrics |= {prefix + name: value for name, value in measures.items()}
         if diverged := int((~flows.converged).sum()):
             notes.append(
-                f"Under the {policy} policy the power flow diverges in {diverged} of {len(profile)} "
-                "slots, which its voltages, loadings and losses leave out."
+                f"Under the {policy} policy the power flow diverges in {diverged} of "
+                f"{len(profile)} slots, which its voltages, loadings and losses leave out."
             )
     tables = {
         "grid_slots": _policy_first(slots),

@@ -16,11 +16,21 @@ _STATUS: dict[str, Status] = {
 
 def solve(program: Program, request: Request) -> Answer:
     """PIQP has no time limit of its own: the gateway looks at the clock when it returns."""
+    answer = _solve(program, request, is_cautious=False)
+    if answer.status == "optimal":
+        return answer
+    request.options.seconds_left()
+    return _solve(program, request, is_cautious=True)
+
+
+def _solve(program: Program, request: Request, is_cautious: bool) -> Answer:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.verbose = request.options.verbose
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-10
+    if is_cautious:  # shorter steps get through problems that have no strict interior
+        settings.tau, settings.reg_lower_limit = 0.9, 1e-13
     request.pass_options("piqp", lambda key, value: setattr(settings, key, value))
 
     is_equality = program.row_lower == program.row_upper
