@@ -18,9 +18,9 @@ import pyomo.environ as pyo
 
 from ..core.kkt import add_complementarity, add_exclusive
 from .conduct import add_stationary_prices
-from .followers import add_capacity, add_groups, add_prices
+from .followers import add_capacity, add_groups, add_prices, by_pair
 from .market import Market
-from .reaction import Branch, incentive_range, reactions
+from .reaction import Branch, incentive_range, reactions, winning_incentives
 from .scenario import Operator, TrilevelScenario
 
 
@@ -30,8 +30,9 @@ def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.Concrete
     model = pyo.ConcreteModel(name="trilevel")
     model.stations = pyo.Set(initialize=market.stations)
     model.groups = pyo.Set(initialize=market.groups)
-    if scenario.conduct == "independent":
-        _add_independent_stations(model, market, reactions(scenario, market), binaries)
+    reaction = reactions(scenario, market) if scenario.conduct == "independent" else None
+    if reaction:
+        _add_independent_stations(model, market, reaction, binaries)
         add_groups(model, market, model.price, binaries)
     else:
         _add_interacting_stations(model, scenario, market)
@@ -40,7 +41,13 @@ def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.Concrete
         _add_strict_preference(model, operator.tie_margin, binaries)
     if binaries:
         _add_incentive_steps(model, operator)
-    _add_objective(model, operator, binaries)
+    if operator.instrument == "surcharge":
+        model.surcharges = pyo.Objective(expr=-sum(model.incentive.values()))
+        return model
+    _add_payouts(model, operator.step, binaries)
+    if reaction:
+        _add_payout_floors(model, market, reaction)
+    model.payout = pyo.Objective(expr=sum(model.paid.values()))  # (11)
     return model
 
 
@@ -139,24 +146,37 @@ def _add_incentive_steps(model: pyo.ConcreteModel, operator: Operator) -> None:
     )
 
 
-def _add_objective(model: pyo.ConcreteModel, operator: Operator, binaries: bool) -> None:
-    """(11)."""
-    if operator.instrument == "surcharge":
-        model.surcharges = pyo.Objective(expr=-sum(model.incentive.values()))
-        return
+def _add_payouts(model: pyo.ConcreteModel, step: float, binaries: bool) -> None:
+    """paid[j] = s_j × L_j."""
     if not binaries:
-        model.payout = pyo.Objective(
-            expr=sum(model.incentive[j] * model.load_mw[j] for j in model.stations)
-        )
+        model.paid = pyo.Expression(model.stations, rule=lambda m, j: m.incentive[j] * m.load_mw[j])
         return
-    # digit × load, which needs only its lower side, as the payout is minimised.
     model.digit_load_mw = pyo.Var(model.digits, domain=pyo.NonNegativeReals)
-    model.digit_times_load = pyo.Constraint(
-        model.digits,
-        rule=lambda m, j, b: (
-            m.digit_load_mw[j, b] >= m.load_mw[j] - m.load_mw[j].ub * (1 - m.digit[j, b])
-        ),
+    product, load, digit = model.digit_load_mw, model.load_mw, model.digit
+    model.digit_load_at_least = pyo.Constraint(
+        model.digits, rule=lambda _, j, b: product[j, b] >= load[j] - load[j].ub * (1 - digit[j, b])
     )
-    model.payout = pyo.Objective(
-        expr=operator.step * sum(2**b * model.digit_load_mw[j, b] for j, b in model.digits)
+    model.digit_load_at_most = pyo.Constraint(
+        model.digits, rule=lambda _, j, b: product[j, b] <= load[j]
+    )
+    model.digit_load_only_if = pyo.Constraint(
+        model.digits, rule=lambda _, j, b: product[j, b] <= load[j].ub * digit[j, b]
+    )
+    model.paid = pyo.Expression(
+        model.stations,
+        rule=lambda m, j: step * sum(2**b * product[k, b] for k, b in m.digits if k == j),
+    )
+
+
+def _add_payout_floors(
+    model: pyo.ConcreteModel, market: Market, reaction: list[list[Branch]]
+) -> None:
+    """Each unit costs at least the incentive that would win its group over.
+
+    These rows cut off no play. They lift the relaxation's bound, which is otherwise 0.
+    """
+    needed = by_pair(market, market.mw_per_unit * winning_incentives(market, reaction))
+    model.payout_floor = pyo.Constraint(
+        model.stations,
+        rule=lambda m, j: m.paid[j] >= sum(needed[i, j] * m.units[i, j] for i in m.groups),
     )

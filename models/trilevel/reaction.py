@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .demand_curve import DemandCurve
-from .market import Market
+from .market import Market, entry_threshold
 from .scenario import Operator, TrilevelScenario
 
 
@@ -45,6 +45,22 @@ def reactions(scenario: TrilevelScenario, market: Market) -> list[list[Branch]]:
         _reaction(market, station, least[station], greatest[station], scenario.operator)
         for station in range(len(market.stations))
     ]
+
+
+def winning_incentives(market: Market, reaction: list[list[Branch]]) -> Floats:
+    """Groups × stations: the incentive below which a group cannot be won from any rivals."""
+    dearest = np.array([branches[0].price(branches[0].first) for branches in reaction])
+    needed = np.zeros_like(market.worth)
+    for station, branches in enumerate(reaction):
+        rivals = np.delete(market.worth - dearest, station, axis=1)
+        winning_price = market.worth[:, station] - entry_threshold(rivals, market.substitution)
+        winning_price += 1e-9 * market.price_scale
+        needed[:, station] = branches[-1].last
+        for branch in reversed(branches):
+            reached = (winning_price - branch.base) / branch.slope if branch.slope else branch.first
+            wins = branch.price(branch.last) <= winning_price
+            needed[wins, station] = np.maximum(reached, np.full(len(wins), branch.first))[wins]
+    return needed
 
 
 def _reaction(

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+import evgames
+
+
+@pytest.fixture(scope="session")
+def default():
+    return evgames.solve(evgames.load("trilevel"))
+
+
+@pytest.fixture(scope="session")
+def solve():
+    def run(overrides, case=None, **options):
+        return evgames.solve(evgames.load("trilevel", case, overrides=overrides), **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def random_keys():
+    """A small game on case9 whose first station, at the weakest bus, is the best liked."""
+
+    def draw(seed, stations=2, **keys):
+        generator = np.random.default_rng(seed)
+        groups = int(generator.integers(1, 4))
+        names = [f"cs{number}" for number in range(stations)]
+        a1 = generator.integers(5, 13, (groups, stations)) + 2 * (np.arange(stations) == 0)
+        return {
+            "format": 1,
+            "model": "trilevel",
+            "substitution": float(generator.choice([0, 0.5, 0.9, 1, 1])),
+            "mw_per_unit": 24 / groups,
+            "grid": {"network": "case9", "vm_min_pu": float(generator.uniform(0.918, 0.932))},
+            "operator": {"instrument": str(generator.choice(["incentive", "surcharge"]))},
+            "stations": [
+                {
+                    "name": name,
+                    "bus": bus,
+                    "q_per_p": 0.35,
+                    "energy_cost": float(generator.choice([0, 1.5])),
+                    "travel_cost": float(generator.choice([0, 1])),
+                    **({"capacity_mw": 60.0} if generator.random() < 0.3 else {}),
+                }
+                for name, bus in zip(names, (9, 7, 5), strict=False)
+            ],
+            "groups": [
+                {
+                    "name": f"ev{number}",
+                    "a1": dict(zip(names, row, strict=True)),
+                    "a2": float(generator.choice([0.8, 1, 1.5])),
+                }
+                for number, row in enumerate(a1.tolist())
+            ],
+            **keys,
+        }
+
+    return draw

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import evgames
+from evgames.trilevel.market import Market
+
+
+def profits_at(result, prices):
+    incentive = result.tables["stations"]["incentive"].to_numpy()
+    market = Market.of(result.scenario)
+    return market.profits(market.play_at(np.array(prices), incentive))
+
+
+def test_as_printed_cooperative_stations_charge_6_and_5(solve):
+    result = solve({"conduct": "cooperative"}, "as-printed")
+    assert result.certificate.certified
+    assert result.tables["stations"]["price"].tolist() == pytest.approx([6, 5])
+
+
+def test_the_operator_pays_cooperative_stations_just_enough_to_use_both(solve):
+    # Serving both groups at cs1 earns 30.25. Splitting them earns 18 + (8 + s)² / 8.
+    result = solve({"conduct": "cooperative"})
+    assert result.certificate.certified
+    expected = [0, np.sqrt(98) - 8]
+    assert result.tables["stations"]["incentive"].tolist() == pytest.approx(expected, abs=1e-4)
+
+
+def test_as_printed_competition_has_no_equilibrium(cli):
+    run = cli(
+        "--model", "trilevel", "--case", "as-printed", "--set", "conduct=competitive", "--json"
+    )
+    assert run.exit_code == 3
+    assert "substitution below 1" in run.err
+    # On a 0.01 grid of prices some station always gains 3.18 per unit of mw_per_unit.
+    assert run.json["metrics"]["smallest_gain"] / 12.5 == pytest.approx(3.2, abs=0.05)
+
+
+def test_no_competing_station_gains_by_any_price(solve):
+    result = solve({}, "competing")
+    prices = result.tables["stations"]["price"].tolist()
+    assert result.certificate.certified
+    assert result.metrics["operator_payout"] > 0
+    for station in (0, 1):
+        trials = [[*prices[:station], p, *prices[station + 1 :]] for p in np.arange(0, 12, 0.01)]
+        best = max(profits_at(result, trial)[station] for trial in trials)
+        assert best <= result.tables["stations"]["profit"][station] * (1 + 1e-6)
+
+    nudged = result.tables["stations"].assign(incentive=lambda table: table["incentive"] + 0.1)
+    assert not evgames.certify(result, {"stations": nudged}).certified
+
+
+def test_the_milp_is_refused_for_interacting_stations(solve):
+    with pytest.raises(evgames.InputError, match="use mpec"):
+        solve({}, "competing", formulation="milp")
