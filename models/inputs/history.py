@@ -21,7 +21,11 @@ from .zones import named_zone
 
 _WHOLESALE = re.compile(r"spot|dayahead|lmp|rrp|clearing")
 _COUNTERS = re.compile(r"column1|index|slot|step|t|h|hours?|time|period|id|nr?|no")
-_DEAREST_PER_KWH = 5.0  # in euros, dollars or pounds: wholesale prices above it are per MWh
+_DEAREST_PER_KWH = {
+    **dict.fromkeys(("", "EUR", "€", "USD", "$", "GBP", "£", "CHF", "AUD", "CAD", "NZD"), 5),
+    **dict.fromkeys(("DKK", "NOK", "SEK", "PLN"), 20),
+}
+_READINGS = re.compile(r"reading|register|cumul|counter|index|stand|total")
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ def read_history(table: Table, keys: HistoryReference, day: datetime.date | None
         time_headers=times.headers if times else [],
         local_zone=named_zone(keys.timezone or "") or own_zone,
     )
+    history = _without_running_total(history, keys.cumulative)
     return history if history.unit else _with_wholesale_unit(history)
 
 
@@ -121,12 +126,38 @@ def _stated_unit(
     return in_title.pop() if len(in_title) == 1 else None
 
 
+def _without_running_total(history: History, cumulative: bool | None) -> History:
+    line = history.timeline
+    if line is None and cumulative:
+        raise InputError(f"{history.table.name} has no times, which `cumulative` needs.")
+    if line is None or cumulative is False:
+        return history
+    steps = np.diff(history.values[line.positions], append=np.nan)
+    if cumulative:
+        is_next = np.diff(line.begin, append=np.inf) == line.seconds
+        values = np.full(len(history.values), np.nan)
+        values[line.positions] = np.where(is_next & (steps >= 0), steps, np.nan)
+        return replace(history, values=values)
+    only_rises = (steps > 0).sum() >= 12 and not (steps < 0).any()
+    is_energy = history.unit is not None and history.unit.quantity == "energy"
+    if only_rises and is_energy and _READINGS.search(squeezed(history.header)):
+        raise InputError(
+            f"{history.label} never falls, like a meter's running total: set `cumulative` to true "
+            "to take its differences, or else to false."
+        )
+    if only_rises and is_energy:
+        history.table.notes.append(
+            f"{history.label} never falls: if it is a running total, set `cumulative = true`."
+        )
+    return history
+
+
 def _with_wholesale_unit(history: History) -> History:
     """Exchanges often leave the unit out. Their prices are per MWh, as their size confirms."""
-    currency = currency_in(history.header)
-    is_major = currency.upper() in ("", "EUR", "USD", "GBP", "DKK", "NOK", "SEK", "CHF", "€", "$")
+    currency, header = currency_in(history.header), squeezed(history.header)
+    is_wholesale = _WHOLESALE.search(header) or (currency and "price" in header)
     size = np.nanmedian(np.abs(history.values))
-    if not (_WHOLESALE.search(squeezed(history.header)) and is_major and size > _DEAREST_PER_KWH):
+    if not (is_wholesale and size > _DEAREST_PER_KWH.get(currency.upper(), np.inf)):
         return history
     unit = parse_unit(f"{currency}/MWh")
     history.table.notes.append(

@@ -7,13 +7,14 @@ file read later will give. So the raw keys are surveyed first.
 import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from ..core.clock import parse_minutes
 from ..core.fields import Section
+from ..core.keys import sections_in
 from ..core.players import Row
 from ..core.scenario import Scenario, TimedScenario, series_marker
 
@@ -80,16 +81,8 @@ def _series_and_players(
     for key, spec in section.model_fields.items():
         if key in data and series_marker(spec):
             yield data[key], None
-        for inner in _sections_in(spec.annotation) if key in data else ():
+        for inner in sections_in(spec.annotation) if key in data else ():
             if issubclass(inner, Row):
                 yield data[key], inner
             is_file = isinstance(data[key], Mapping) and "file" in data[key]
             yield from _series_and_players(data[key].get("set") if is_file else data[key], inner)
-
-
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    else:
-        for argument in get_args(annotation):
-            yield from _sections_in(argument)

@@ -124,7 +124,8 @@ def _is_back_to_back(table: Table, columns: Columns) -> bool:
     begin, end = (parse_stamps(head.text(columns[r][-1])).seconds for r in ("arrival", "departure"))
     lengths = (end - begin) % DAY
     is_even = np.mean(lengths == lengths[0]) > 0.9 and lengths[0] <= HOUR
-    return len(head) > 2 and bool(is_even) and bool(np.isin(end, begin).mean() > 0.6)
+    is_chained = np.array_equal(end[:-1] % DAY, begin[1:])
+    return len(head) > 2 and bool(is_chained or (is_even and np.isin(end, begin).mean() > 0.6))
 
 
 def _sessions(table: Table, keys: SessionsReference) -> Facts:
@@ -218,6 +219,8 @@ def _whole_day(history: History, keys: SeriesReference) -> Window:
     window = Window(keys.day, 0, DAY, 1, history.local_zone)
     nearest = min(int(np.searchsorted(line.begin, window.begin + DAY / 2)), len(line.begin) - 1)
     step = np.median(line.seconds[max(nearest - 2, 0) : nearest + 3])
+    if history.calendar == "day" or DAY % step:
+        step = np.gcd.reduce([DAY, *line.seconds.astype(int)])
     window = replace(window, step_seconds=float(np.clip(step, 1.1 * DAY / MAX_SLOTS, DAY)))
     return replace(window, slots=window.slots_in_day)
 

@@ -108,7 +108,7 @@ def _header_position(rows: Sequence[Cells], typical: int, values: frozenset[int]
             break
         if not _names_columns(row, values) or (header is not None and position == full[-1]):
             continue
-        if header is None or _supersedes(rows, position, header):
+        if header is None or _supersedes(rows, position, header, values):
             header = position
     if header is not None or not full:
         return header
@@ -124,16 +124,22 @@ def _names_columns(row: Cells, values: frozenset[int]) -> bool:
     return len(words) > sum(map(is_value, above_values))
 
 
-def _supersedes(rows: Sequence[Cells], position: int, earlier: int) -> bool:
+def _supersedes(rows: Sequence[Cells], position: int, earlier: int, values: frozenset[int]) -> bool:
     """Whether the earlier row of words was a title, a line of metadata or a row of groups."""
     row = rows[position]
     if _is_units_row(row) or row == rows[earlier] or any(map(is_value, row)):
         return False
-    if _filled(row) > _filled(rows[earlier]) or not any(rows[position - 1]):
+    is_comment = "".join(rows[earlier][:1]).startswith("# ")
+    if _filled(row) > _filled(rows[earlier]) or not any(rows[position - 1]) or is_comment:
         return True
     has_stray_number = any(re.search(r"(?i)[\s~<>][\d.,]+$|^-?inf(inity)?$", cell) for cell in row)
-    is_as_full = _filled(row) == _filled(rows[earlier])
-    return position == earlier + 1 and is_as_full and not has_stray_number
+    follows_data = any(
+        all(
+            is_value(cell) or cell.lower() in MISSING for i, cell in enumerate(above) if i in values
+        )
+        for above in rows[earlier + 1 : position]
+    )
+    return _filled(row) == _filled(rows[earlier]) and not (has_stray_number or follows_data)
 
 
 def _is_units_row(row: Cells) -> bool:

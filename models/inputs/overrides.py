@@ -36,12 +36,14 @@ def _set(node: Any, steps: list[str], value: Any, key: str) -> Any:
     if not steps:
         return value
     step, rest = steps[0], steps[1:]
+    if steps == ["file"] and not isinstance(node, dict):
+        return {"file": value}  # a file takes the place of a number or a list
     if isinstance(node, list | tuple):
         chosen = _positions(node, step, key)
         return [_set(v, rest, value, key) if i in chosen else v for i, v in enumerate(node)]
     if step == "*" and hasattr(node, "assign") and len(rest) == 1:
         return node.assign(**{rest[0]: value})
-    if step == "*" and isinstance(node, str):
+    if isinstance(node, str) and (step == "*" or re.search(r"\.[A-Za-z]+$", node)):
         node = {"file": node}
     if node is not None and not isinstance(node, dict):
         raise InputError(f"Cannot set {key}: the value before .{step} has no keys of its own.")

@@ -1,10 +1,8 @@
 """The keys of a scenario's references to files, such as `{ file, column, day }`."""
 
 import datetime
-import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
@@ -62,11 +60,6 @@ class FileReference(Section):
     file: Annotated[str, Field(strict=True, min_length=1), AfterValidator(_path)]
     """Path, relative to the scenario."""
 
-    def path(self, folder: Path) -> Path:
-        """Backslashes serve on every system, as a scenario may have been written on Windows."""
-        typed = os.path.expanduser(self.file)  # noqa: PTH111 (leaves an unknown ~user as it is)
-        return folder / typed.replace("\\", "/")
-
 
 class TableReference(FileReference):
     """A table in a file. All keys but `file` are for what cannot be told from the file itself."""
@@ -103,6 +96,8 @@ class HistoryReference(TableReference):
     """Whether a row's time marks the start or the end of its interval."""
     unit: Annotated[Name, AfterValidator(_unit)] | None = None
     """Unit of the column, such as `W`, `MWh` or `EUR/MWh`. Left out, what the file states."""
+    cumulative: Annotated[bool, Field(strict=True)] | None = None
+    """Whether the column holds a meter's running total, whose differences are the energy."""
     scale: Number = 1.0
     """Factor on every value, for a change of currency or size."""
 

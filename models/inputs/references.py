@@ -3,7 +3,8 @@
 The readers are imported only once a scenario names a file.
 """
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,9 +22,14 @@ class References:
     """The `FileReader` of one scenario: its folder, its raw keys, and notes for the user."""
 
     def __init__(
-        self, folder: Path, scenario_data: Mapping[str, Any], scenario_class: type[Scenario]
+        self,
+        folder: Path,
+        scenario_data: Mapping[str, Any],
+        scenario_class: type[Scenario],
+        overrides: Mapping[str, Any],
     ) -> None:
         self.folder = folder
+        self.overridden = set(_texts_in(overrides))
         self.scenario_data = scenario_data
         self.scenario_class = scenario_class
         self.notes: list[str] = []
@@ -47,7 +53,19 @@ class References:
         keys = checked(
             FileReference, {"file": reference} if isinstance(reference, str) else reference
         )
-        return embed_network(keys.path(self.folder), self.notes)
+        return embed_network(self._path(keys.file), self.notes)
+
+    def _path(self, file: str) -> Path:
+        """From the scenario's folder, but from the working folder first if an override gave it."""
+        # Backslashes serve on every system, as a scenario may have been written on Windows.
+        typed = Path(os.path.expanduser(file).replace("\\", "/"))  # noqa: PTH111 (never raises)
+        beside = self.folder / typed
+        is_there = os.path.exists  # never raises either
+        return (
+            typed
+            if file in self.overridden and (is_there(typed) or not is_there(beside))
+            else beside
+        )
 
     @cached_property
     def _files(self) -> "ScenarioFiles":
@@ -55,5 +73,13 @@ class References:
         from .scenario_files import ScenarioFiles
 
         return ScenarioFiles(
-            self.folder, survey(self.scenario_data, self.scenario_class), self.notes
+            self._path, survey(self.scenario_data, self.scenario_class), self.notes
         )
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str | os.PathLike):
+        yield os.fspath(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts_in(entry)

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
@@ -51,8 +51,8 @@ _LONGEST_WHOLE_FILE = 8 * DAY  # a longer series needs a `day`
 
 
 class ScenarioFiles:
-    def __init__(self, folder: Path, survey: Survey, notes: list[str]) -> None:
-        self.folder = folder
+    def __init__(self, path_of: Callable[[str], Path], survey: Survey, notes: list[str]) -> None:
+        self.path_of = path_of
         self.survey = survey
         self.notes = notes
         self._tables: dict[str, Table] = {}
@@ -116,7 +116,7 @@ class ScenarioFiles:
     def _table(self, keys: TableReference) -> Table:
         opening = keys.model_dump_json(include=_OPENING_KEYS)
         if opening not in self._tables:
-            table = open_table(keys.path(self.folder), keys)
+            table = open_table(self.path_of(keys.file), keys)
             self.notes += table.notes
             self._tables[opening] = replace(table, notes=self.notes)
         return self._tables[opening]

@@ -78,7 +78,7 @@ def validate(
         data = with_override(data, key, _plain(value))
     _check_header(data, label)
     scenario_class = find_game(data["model"]).scenario_class()
-    references = References(folder, data, scenario_class)
+    references = References(folder, data, scenario_class, overrides)
     try:
         scenario = scenario_class.model_validate(data, context=references)
     except ValidationError as error:

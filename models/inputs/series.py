@@ -174,7 +174,9 @@ def _filling(rule: str, at: Floats, known_at: Floats, known: Floats) -> Floats:
 
 def _reading_note(history: History, line: Timeline, window: Window, wanted: str) -> str:
     said = [history.label]
-    if history.calendar != "day":
+    if history.calendar == "day":
+        said.append("by time of day")
+    else:
         zone = f" ({window.zone or UTC})" if line.zone else ""
         typical = " of a typical year" if history.calendar == "year" else ""
         pattern = "%d %b %H:%M" if typical else "%Y-%m-%d %H:%M"

@@ -75,11 +75,14 @@ def read_markup(raw: bytes, name: str, keys: TableReference, notes: list[str]) -
 
 def read_json(raw: bytes, name: str) -> Sheet:
     """A list of records anywhere in the document, JSON lines, or a table of columns."""
-    columns = _json_columns(parse_json(raw, name))
+    document = parse_json(raw, name)
+    columns = _json_columns(document)
     if not columns:
         raise InputError(f"{name} holds no list of records or numbers: check the download.")
     texts = [_text_array(map(cell_text, cells)) for cells in columns.values()]
-    return _records([cell_text(header) for header in columns], texts)
+    unit = document.get("unit") if isinstance(document, dict) else None
+    titles = [cell_text(unit)] if isinstance(unit, str) else []
+    return _records([cell_text(header) for header in columns], texts, titles)
 
 
 def parse_json(raw: bytes, name: str) -> Any:
@@ -104,7 +107,7 @@ def read_parquet(raw: bytes, name: str) -> Sheet:
         table = file.read()
         table.validate(full=True)
         columns = [column.combine_chunks() for column in table.columns]
-        return replace(_records(table.column_names, columns), is_typed=True)
+        return replace(_records(table.column_names, columns, []), is_typed=True)
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(f"{name} is not a readable Parquet file: save it again.") from None
 
@@ -134,9 +137,9 @@ def _text_array(cells: Iterable[str]) -> pa.Array:
     return pa.array(list(cells), pa.large_string())
 
 
-def _records(headers: list[str], columns: list[pa.Array]) -> Sheet:
+def _records(headers: list[str], columns: list[pa.Array], titles: list[str]) -> Sheet:
     headers = [" ".join(header.split()) for header in headers]
-    return Sheet(Layout(headers, 0, [], frozenset()), columns, has_records=True)
+    return Sheet(Layout(headers, 0, titles, frozenset()), columns, has_records=True)
 
 
 def _grid(rows: Sequence[Sequence[str]], keys: TableReference) -> Sheet:

@@ -12,6 +12,7 @@ from ..core.arrays import Bools, Floats
 from ..core.errors import InputError, listing
 from .dates import LONG_BREAK_DAYS, read_dates
 from .layout import MISSING
+from .numerals import matches
 from .reference_keys import TableReference
 from .roles import time_kind
 from .stamps import Stamps, parse_stamps
@@ -94,6 +95,10 @@ def clock_seconds(table: Table, header: str) -> Floats:
     numbers = table.numbers(header).values
     numbers = np.where(numbers < 0, np.nan, numbers)  # surveys code a missing answer as -9
     largest, words = np.nanmax(numbers, initial=0), squeezed(header)
+    is_dotted = largest > 1 and matches(table.text(header), r"^(\d\d?[.,][0-5]\d|-\d+)?$").all()
+    if is_dotted and not re.search("hour|decimal", words):
+        table.notes.append(f"{table.name}: {header} was read as hours.minutes, so 7.30 is 07:30.")
+        return numbers // 1 * HOUR + np.round(numbers % 1 * 100) * 60
     if "hhmm" in words or (largest > 48 and "min" not in words):
         is_valid = (numbers % 100 < 60) & (numbers < 4800)
         if (np.isfinite(numbers) & ~is_valid).sum() > 0.1 * len(table):

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from .dates import LEAP_YEAR, LONG_BREAK_DAYS, TYPICAL_YEAR, days_from, read_dates
-from .numerals import matches
+from .numerals import matches, parse_numbers
 from .reference_keys import HistoryReference
 from .stamps import Stamps, parse_stamps
 from .tables import Table, squeezed, words_of
@@ -63,7 +64,7 @@ def row_times(table: Table, keys: HistoryReference, day: object = None) -> RowTi
         times = _from_stamps(table, dated, keys, day)
     elif {"month", "day"} <= parts.keys():
         times = _from_parts(table, parts)
-    elif timed or (keys.time_column and "hour" in parts):
+    elif timed or ("hour" in parts and (keys.time_column or _is_clock(table, parts["hour"]))):
         nothing = np.full(len(table), np.nan)
         times = RowTimes([], None, np.zeros(len(table)), nothing, nothing, None, False, False)
     elif keys.time_column:
@@ -107,13 +108,22 @@ def _counts_evenly(sample: Table, header: str) -> bool:
 
 def _is_count(table: Table, header: str) -> bool:
     cells = [cell for cell in table.sample().text(header).to_pylist() if cell]
-    counts = [cell for cell in cells if re.fullmatch(r"\d{1,4}([.,]0+)?", cell)]
+    counts = [cell for cell in cells if re.fullmatch(r"(?i)(he? ?)?\d{1,4}([.,]\d+)?", cell)]
     return len(counts) > 0.9 * len(cells)
 
 
 def _counts(table: Table, header: str, most: int) -> Floats:
-    values = table.numbers(header).values
-    return np.where((values >= 0) & (values <= most) & (values % 1 == 0), values, np.nan)
+    bare = pc.replace_substring_regex(table.text(header), "^[hH][eE]? ?", "")  # H01, HE 1
+    values = parse_numbers(bare, None, lambda at: "," if "," in bare[at].as_py() else ".").values
+    return np.where((values >= 0) & (values <= most), values, np.nan)
+
+
+def _is_clock(table: Table, header: str) -> bool:
+    """Whether a lone column of hours tells the time of day, rather than counting the rows."""
+    hours = _counts(table, header, 24)
+    is_whole_day = np.ptp(hours) >= 23 and len(np.unique(hours)) == len(hours) >= 24
+    passes_midnight = (np.diff(hours) == -23).sum() == 1 and len(hours) <= 24
+    return bool(is_whole_day or passes_midnight)
 
 
 def _is_ending(header: str) -> bool:
@@ -181,7 +191,10 @@ def _from_parts(table: Table, parts: dict[str, str]) -> RowTimes:
         # A typical year is put together from months of different years.
         has_year = not (np.diff(stated)[np.diff(month) == 1] != 0).any()
         year = stated if has_year else year
-    nothing, midnights = np.full(len(table), np.nan), days_from(year * 1.0, month, day) * DAY
+    nothing, midnights = (
+        np.full(len(table), np.nan),
+        days_from(year // 1.0, month // 1, day // 1) * DAY,
+    )
     zeros = np.zeros(len(table))
     return RowTimes([*named.values()], midnights, zeros, nothing, nothing, None, has_year, False)
 
@@ -198,6 +211,9 @@ def _with_time_of_day(
     times = replace(times, headers=[*times.headers, header], zone=zone)
     if np.nanmax(counts, initial=0) >= 1200:  # 0030, 2330
         seconds = counts // 100 * HOUR + counts % 100 * 60
+        return replace(times, seconds=seconds, is_ending=_is_ending(header))
+    if (counts % 1 > 0).any():  # hours with decimals, or a spreadsheet's shares of a day
+        seconds = np.round(counts * (DAY if np.nanmax(counts) <= 1 else HOUR) / 60) * 60
         return replace(times, seconds=seconds, is_ending=_is_ending(header))
     minutes = _counts(table, parts["minute"], 60) if "minute" in parts else None
     if minutes is not None or np.nanmin(counts, initial=1) == 0:

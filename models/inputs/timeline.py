@@ -55,7 +55,7 @@ def timeline(table: Table, times: RowTimes, values: Floats, keys: HistoryReferen
     shift = step if _is_ending(table, times, walls, step, keys) else 0.0
     stated = named_zone(keys.file_timezone or "") or times.zone or named_zone(keys.timezone or "")
     offsets = times.offset[positions]
-    if np.isfinite(offsets).all():
+    if np.isfinite(offsets).all() and times.has_year:
         begin = walls - offsets - shift
         zone = zone_of_offsets(walls - offsets, offsets) or UTC
     elif not times.has_year:
@@ -70,6 +70,9 @@ def timeline(table: Table, times: RowTimes, values: Floats, keys: HistoryReferen
         raise InputError(f"{table.name} has no row with a time that exists: check the export.")
     ranges = (times.end_seconds - times.seconds)[positions[order]]
     seconds = _durations(begin[order], ranges, step, bool(shift))
+    if times.midnights is None and np.isnan(ranges).all() and _is_tariff(begin[order], step):
+        seconds = np.diff(begin[order], append=begin[order[0]] + DAY)
+        table.notes.append(f"{table.name}: each value was held until the next row's time.")
     return Timeline(positions[order], begin[order] + (shift and step - seconds), seconds, zone)
 
 
@@ -91,6 +94,11 @@ def _midnights_passed(seconds: Floats) -> Floats:
     return np.cumsum((steps < -2 * HOUR) & is_forward, dtype=float)
 
 
+def _is_tariff(begin: Floats, step: float) -> bool:
+    """Times of day at uneven intervals, such as 00:00, 07:00 and 22:00, mark changes of value."""
+    return bool(step > HOUR and np.ptp(begin) < DAY)
+
+
 def _usual_step(walls: Floats) -> float:
     steps, counts = np.unique(np.diff(np.unique(walls)), return_counts=True)
     return float(steps[np.argmax(counts)]) if len(steps) else HOUR
@@ -105,8 +113,11 @@ def _is_ending(
         return True
     first, last = walls.min() % DAY, walls.max() % DAY
     has_24 = (times.seconds == DAY).any() and not (times.seconds == 0).any()
-    is_local = np.isnan(times.offset).all() and times.zone is not UTC
-    if has_24 or (is_local and 0 < first <= step and last == 0):
+    # Whole days of UTC, shown in another zone, may also run from 01:00 to midnight.
+    names_zone = (
+        times.zone or np.isfinite(times.offset).any() or "local" in times.headers[0].lower()
+    )
+    if has_24 or (not names_zone and 0 < first <= step and last == 0):
         table.notes.append(
             f"{table.name}: its days end at midnight rather than begin there, so each time was "
             "taken as the end of its interval (`stamps` settles it)."

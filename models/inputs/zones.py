@@ -6,7 +6,7 @@ and a *wall* time on a local clock.
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 
 HOUR, DAY = 3600, 86_400
 
@@ -96,14 +96,38 @@ def zone_of_offsets(instants: Floats, offsets: Floats) -> tzinfo | None:
 
 
 def to_wall(instants: Floats, zone: tzinfo) -> Floats:
-    return _seconds(_index(instants).tz_localize("UTC").tz_convert(zone).tz_localize(None))
+    def convert(times: Floats) -> Floats:
+        return _seconds(_index(times).tz_localize("UTC").tz_convert(zone).tz_localize(None))
+
+    walls, near_change = _by_day(instants, convert)
+    walls[near_change] = convert(instants[near_change])
+    return walls
 
 
-def to_instants(walls: Floats, zone: tzinfo, second_time: object = False) -> Floats:
+def to_instants(walls: Floats, zone: tzinfo, is_second: Bools | None = None) -> Floats:
     """NaN for a time that the clock skips. A time that it repeats is its first, or second."""
-    is_summer = ~np.broadcast_to(np.asarray(second_time, dtype=bool), walls.shape)
-    local = _index(walls).tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
-    return _seconds(local.tz_convert(None))
+
+    def convert(times: Floats, is_second: Bools | None = None) -> Floats:
+        is_summer = np.ones(len(times), dtype=bool) if is_second is None else ~is_second
+        local = _index(times).tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
+        return _seconds(local.tz_convert(None))
+
+    instants, near_change = _by_day(walls, convert)
+    seconds = None if is_second is None else is_second[near_change]
+    instants[near_change] = convert(walls[near_change], seconds)
+    return instants
+
+
+def _by_day(times: Floats, convert: Callable[[Floats], Floats]) -> tuple[Floats, Bools]:
+    """`times` converted by their day's offset, and which lie too near a clock change for that.
+
+    pandas converts one time after another, which takes seconds for a million.
+    """
+    which, days = pd.factorize(np.floor(times / DAY), use_na_sentinel=False)
+    before, after = (days * DAY + margin for margin in (-2 * HOUR, DAY + 2 * HOUR))
+    offsets = convert(before) - before
+    is_steady = (offsets == convert(after) - after) | np.isnan(days)
+    return times + offsets[which], ~is_steady[which]
 
 
 def to_nearest_instants(walls: Floats, zone: tzinfo) -> Floats:

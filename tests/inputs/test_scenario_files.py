@@ -59,3 +59,11 @@ def test_scenarios_as_editors_save_them(write, saved):
 def test_usual_slips_get_their_remedy(write, old, new, hint):
     with pytest.raises(InputError, match=rf"line \d+.*{hint}"):
         evgames.load(write(SCENARIO.replace(old, new), "scenario.toml"))
+
+
+def test_a_file_set_on_a_bundled_case_is_found_in_the_working_folder(write, monkeypatch, tmp_path):
+    slots = evgames.load("retailer").slots
+    write("kW\n" + "5\n" * slots, "mine.csv")
+    monkeypatch.chdir(tmp_path)
+    overrides = {"base_load_kw.file": "mine.csv", "base_load_kw.scale": 2}
+    assert evgames.load("retailer", overrides=overrides).base_load_kw == (10,) * slots

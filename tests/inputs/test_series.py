@@ -63,6 +63,8 @@ SHAPES = {
     "unannounced end stamps": ("DATE,kW", lambda t, v: f"{t + HOUR:%Y/%m/%d %H:%M:%S},{v}"),
     "hours by the clock": ("Date,Hour,kW", lambda t, v: f"{t:%Y-%m-%d},{t.hour + 1},{v}"),
     "hours elapsed": ("Data,Ora,kW", lambda t, v: f"{t:%Y%m%d},{numbered(t)},{v}"),
+    "lettered hours": ("date,hour,kW", lambda t, v: f"{t:%Y-%m-%d},H{t.hour + 1:02d},{v}"),
+    "shares of a day": ("Date,Time,kW", lambda t, v: f"{t:%Y-%m-%d},{t.hour / 24:.6f},{v}"),
     "parts": ("Year,Month,Day,Hour,kW", lambda t, v: f"{t.year},{t.month},{t.day},{t.hour},{v}"),
     "merged dates": (
         "Date,Time,kW",
@@ -277,3 +279,35 @@ def test_a_slope_that_cannot_be_fitted_is_refused(write, aggregative):
         aggregative(price_slope=reference)
     with pytest.raises(InputError, match="share 0 times"):
         aggregative(price_slope={**reference, "first_day": "2024-01-01"})
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    ['# {"units": "kW", "time": "local", "x": "y"}\n', "Source,City\nStation 4,-\n", "Loads\n\n"],
+)
+def test_metadata_as_wide_as_the_table_is_not_its_header(inspect, preamble):
+    assert inspect(preamble + hourly("time,load"), column="load", day="2023-06-14")["min"] == 24
+
+
+def test_a_tariff_holds_until_its_next_change(write, retailer):
+    for tariff in ("time,kW\n0:00,1\n7:00,2\n22:00,1", "from,to,kW\n7:00,22:00,2\n22:00,7:00,1"):
+        loads = retailer(base_load_kw={"file": write(tariff)}).base_load_kw
+        assert loads == (1,) * 7 + (2,) * 15 + (1,) * 2
+
+
+def test_a_whole_day_of_hours_is_a_profile(write, retailer):
+    path = write("hour,kW\n" + "".join(f"{hour},{hour}\n" for hour in range(24)))
+    scenario = retailer(base_load_kw={"file": path}, start="23:00", step_minutes=30, slots=4)
+    assert scenario.base_load_kw == (23, 23, 0, 0)
+
+
+def test_a_running_total_is_not_taken_for_consumption(write, retailer):
+    reference = {"file": write(hourly("time,Meter reading (kWh)")), "day": "2023-06-14"}
+    with pytest.raises(InputError, match="`cumulative`"):
+        retailer(base_load_kw=reference)
+    assert retailer(base_load_kw={**reference, "cumulative": True}).base_load_kw == (1,) * 24
+
+
+def test_a_wholesale_price_without_a_unit_is_per_mwh(inspect):
+    assert inspect(hourly("time,DK1 Price (EUR)"))["unit"] == "EUR/MWh"
+    assert inspect(hourly("time,Tariff"))["unit"] is None
