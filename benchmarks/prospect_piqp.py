@@ -51,6 +51,7 @@ class PiqpSubgames:
             _packed, (sparse.block_diag(hessians), need_rows, target_rows)
         )
         self.solver = piqp.SparseSolver()
+        self.solver.settings.preconditioner_reuse_on_update = True
         self.solver.setup(
             hessian, cost, need_rows, need, target_rows, None, self.target_upper, lower, self.upper
         )

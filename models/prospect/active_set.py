@@ -14,7 +14,7 @@ from ..core.arrays import Bools, Floats, Ints
 from .market import Market
 from .newton import EMPTY, FREE, FULL, Band, Point, Terms, kernel, measure, new_band, step
 
-_MOST_JUMPS = 25
+MOST_JUMPS = 25
 _DESCENTS_PER_CELL = 20
 
 
@@ -80,7 +80,7 @@ def _solve_all(
                 point.charge[i, t] = 0.0
                 point.bound[i, t] = patterns.bound[i, starts[i], t]
                 point.is_short[i, t] = patterns.is_short[i, starts[i], t]
-        for jump in range(1, _MOST_JUMPS + 1):
+        for jump in range(1, MOST_JUMPS + 1):
             _follow_guess(terms, starts, point)
             step(terms, starts, point, band)
             if _correct_guess(terms, starts, point) + _release(terms, starts, point) == 0:
@@ -179,7 +179,7 @@ def _descend(terms: Terms, starts: Ints, point: Point, band: Band, origin: Float
         step(terms, starts, point, band)
         is_cut_short = _stop_at_first_change(terms, starts, point, origin)
         if not is_cut_short and _release(terms, starts, point) == 0:
-            return _MOST_JUMPS + steps
+            return MOST_JUMPS + steps
     return 0
 
 

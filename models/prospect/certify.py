@@ -91,7 +91,7 @@ def gain_bounds(market: Market, profiles: Ints, schedules: Floats) -> Floats:
     marginal = market.price(schedules)[..., None, :] + market.slope * schedules
     marginal -= (1 - market.pace) * relief + later_relief
     is_drawing = schedules > 1e-9 * schedules.max(axis=-1, keepdims=True)
-    level = np.where(is_drawing, marginal, -np.inf).max(axis=-1, keepdims=True)
+    level = np.where(is_drawing, marginal, marginal.min()).max(axis=-1, keepdims=True)
     room = market.capacity_kwh * market.has_started(profiles)
     change = np.clip((level - marginal) / (2 * market.slope), -schedules, room - schedules)
     gains: Floats = (change * (level - marginal - market.slope * change)).sum(axis=-1)
@@ -112,10 +112,12 @@ def _no_better_schedule(subgames: Subgames, profile: Ints, schedule: Floats) -> 
         for player, start in enumerate(profile.tolist())
     ]
     costs = market.costs(profile, schedule)
+    # A solver's own tolerance can pass for a gain where a need is tiny. The bound is proven.
+    gains = np.minimum(costs - least, gain_bounds(market, profile, schedule))
     return gain_check(
         "no better schedule in the subgame played",
         market.names,
-        gains=costs - least,
+        gains=gains,
         payoffs=costs,
         floor=market.cost_floor,
     )

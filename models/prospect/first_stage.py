@@ -16,7 +16,7 @@ from .pure import follow_best_starts, pure_equilibria, select
 from .scenario import ProspectScenario
 from .subgames import Subgames
 
-MAX_TABLE_COSTS = 60_000_000  # subgames × aggregators: about 3 GB with the result's tables
+MAX_TABLE_COSTS = 60_000_000  # subgames × aggregators: 480 MB for each copy
 _SEARCHES = 10
 
 

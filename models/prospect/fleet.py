@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.slots import Horizon
-from .scenario import SLOT_ROUNDING, Aggregator
+from .scenario import SLOT_ROUNDING, Aggregator, numbered
 
 _MOST_DRAWS = 1000
 _FLOW_UNITS = 10**9  # SciPy's maximum flow takes 32-bit whole numbers
@@ -14,9 +14,14 @@ _FLOW_UNITS = 10**9  # SciPy's maximum flow takes 32-bit whole numbers
 
 @dataclass(frozen=True)
 class Fleet:
-    """Energies are at the battery, and times are in slots."""
+    """Energies are at the battery, and times are in slots.
+
+    Identical vehicles stay one entry, with their energy and power summed. Drawn needs differ, so
+    those vehicles get an entry each.
+    """
 
     names: list[str]
+    count: Ints
     need_kwh: Floats
     unmet_kwh: Floats
     """What was asked beyond `need_kwh`, and does not fit the stay."""
@@ -29,18 +34,19 @@ class Fleet:
     @classmethod
     def of(cls, aggregator: Aggregator, horizon: Horizon, random: np.random.Generator) -> "Fleet":
         vehicles = aggregator.vehicles
-        rows = np.repeat(np.arange(len(vehicles)), vehicles.column("count"))
+        rows = np.repeat(np.arange(len(vehicles)), aggregator.entries)
+        count = (vehicles.column("count") // aggregator.entries)[rows]
         begin, end = (edge[rows] for edge in aggregator.stays(horizon))
-        slot_kwh = vehicles.floats("power_kw")[rows] * horizon.step_hours
-        asked_kwh = np.nan_to_num(vehicles.floats("energy_kwh"))[rows]
+        slot_kwh = count * vehicles.floats("power_kw")[rows] * horizon.step_hours
+        asked_kwh = count * np.nan_to_num(vehicles.floats("energy_kwh"))[rows]
         need_kwh = np.minimum(asked_kwh, slot_kwh * (end - begin))
         unmet_kwh = np.where(need_kwh < asked_kwh * (1 - SLOT_ROUNDING), asked_kwh - need_kwh, 0)
         names = [
-            name if count == 1 else f"{name}-{copy + 1}"
-            for name, count in zip(vehicles.names, vehicles.column("count"), strict=True)
-            for copy in range(count)
+            copy
+            for name, entries in zip(vehicles.names, aggregator.entries.tolist(), strict=True)
+            for copy in numbered(name, entries)
         ]
-        fleet = cls(names, need_kwh, unmet_kwh, slot_kwh, begin, end, horizon)
+        fleet = cls(names, count, need_kwh, unmet_kwh, slot_kwh, begin, end, horizon)
         battery_kwh = np.nan_to_num(vehicles.floats("battery_kwh"))[rows]
         return fleet._with_drawn_needs(battery_kwh, aggregator.latest_slot(horizon), random)
 

@@ -7,6 +7,7 @@ slot. Both may carry further axes in front, for many subgames at once.
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,8 +51,7 @@ class Market:
             weights.append(_weights(scenario, row, random))
             fleets.append(fleet := Fleet.of(row, horizon, random))
             latest = row.latest_slot(horizon)
-            last = fleet.last_start if latest is None else min(latest, fleet.last_start)
-            last_start.append(max(last, fleet.first_start))
+            last_start.append(fleet.last_start if latest is None else min(latest, fleet.last_start))
         efficiency = np.array([row.efficiency for row in rows])
         capacity = np.array([f.limit_kwh().sum(axis=0) for f in fleets]) / efficiency[:, None]
         to_come = capacity[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -81,7 +81,7 @@ class Market:
     def slots(self) -> int:
         return len(self.slope)
 
-    @property
+    @cached_property
     def starts(self) -> list[Ints]:
         """Each aggregator's choices."""
         return [np.arange(a, b + 1) for a, b in zip(self.first_start, self.last_start, strict=True)]
@@ -95,7 +95,7 @@ class Market:
         """Turns and ties follow the names, so that the order of the input decides nothing."""
         return sorted(range(self.players), key=self.names.__getitem__)
 
-    @property
+    @cached_property
     def cost_floor(self) -> Floats:
         """Stands in for a cost near zero: a thousandth of the need at a typical price's size."""
         load_kwh = self.base_load_kwh + self.draw_kwh.sum() / self.slots

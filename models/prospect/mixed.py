@@ -61,10 +61,9 @@ class MixedSearch:
                         break
                 else:
                     outlooks = self.outlooks
-                wider = [np.union1d(p, [o.best_start]) for p, o in zip(pool, outlooks, strict=True)]
-                if sum(map(len, wider)) == sum(map(len, pool)):
+                pool, before = _widened(pool, outlooks), sum(map(len, pool))
+                if sum(map(len, pool)) == before or not self._budget:
                     return False
-                pool = wider
 
     def _candidates(self, pool: list[Ints]) -> Iterator[Floats]:
         by_name = [pool[player].tolist() for player in self._order]
@@ -139,6 +138,16 @@ def _supports(pools: Sequence[list[int]], size: int) -> Iterator[Supports]:
     for own in range(max(1, size - sum(map(len, rest))), min(len(pool), size - len(rest)) + 1):
         for others in _supports(rest, size - own):
             yield from ((starts, *others) for starts in combinations(pool, own))
+
+
+def _widened(pool: list[Ints], outlooks: list[Outlook]) -> list[Ints]:
+    """The pool with everyone's best start, or if it has those, with the next best, and so on."""
+    ranked = [outlook.starts[np.argsort(outlook.costs, kind="stable")] for outlook in outlooks]
+    for depth in range(1, max(map(len, ranked)) + 1):
+        wider = [np.union1d(own, best[:depth]) for own, best in zip(pool, ranked, strict=True)]
+        if sum(map(len, wider)) > sum(map(len, pool)):
+            return wider
+    return pool
 
 
 def _is_content_within(outlook: Outlook, pool: Ints) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.fields import (
     ClockTime,
     Count,
@@ -30,8 +30,13 @@ MAX_SLOTS = 1_440
 MAX_AGGREGATOR_SLOTS = 20_000
 MAX_VEHICLE_SLOTS = 20_000_000
 SLOT_ROUNDING = 1e-9  # 3.3 kWh at 3.3 kW is one hour, whatever floating point makes of it
+_LEAST_NEED_KWH = 1e-9
 
 Alpha = Annotated[Positive, Field(le=1)]
+
+
+def numbered(name: str, count: int) -> list[str]:
+    return [name] if count == 1 else [f"{name}-{copy}" for copy in range(1, count + 1)]
 
 
 class Tariff(Section):
@@ -83,7 +88,7 @@ class Aggregator(GridPlayer):
     """Number of such aggregators, each a player of its own, named NAME-1, NAME-2, ..."""
     vehicles: Players[Vehicle]
     """Its vehicles: a list, a table, or a log of charging sessions."""
-    efficiency: Efficiency = 1.0
+    efficiency: Annotated[Efficiency, Field(ge=0.001)] = 1.0
     """Share of the energy drawn that reaches the batteries (η)."""
     deviation_weight: Annotated[Series, PerSlot("", NonNegative)]
     """Cost per kWh² of drawing less in a slot than an even pace would (g)."""
@@ -96,18 +101,21 @@ class Aggregator(GridPlayer):
 
     @property
     def player_names(self) -> list[str]:
-        if self.count == 1:
-            return [self.name]
-        return [f"{self.name}-{copy}" for copy in range(1, self.count + 1)]
+        return numbered(self.name, self.count)
+
+    @property
+    def entries(self) -> Ints:
+        """How many different vehicles each row stands for."""
+        return np.where(self.vehicles.floats("battery_kwh") > 0, self.vehicles.column("count"), 1)
 
     def stays(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Each row of vehicles' beginning and end in slots, the end cut to the horizon."""
         arrivals, departures = (self.vehicles.column(key) for key in ("arrival", "departure"))
+        start = horizon.label(0)
         begin, end = horizon.stays(
-            [time or horizon.label(0) for time in arrivals],
-            [time or horizon.label(horizon.slots) for time in departures],
+            [time or start for time in arrivals], [time or start for time in departures]
         )
-        return begin, np.minimum(end, horizon.slots)
+        return begin, np.minimum(np.where(departures.astype(bool), end, np.inf), horizon.slots)
 
     def latest_slot(self, horizon: Horizon) -> int | None:
         """The slot in which `latest_start` falls."""
@@ -132,7 +140,7 @@ class ProspectScenario(TimedScenario):
     learning: Learning = Learning()
     """The learning rule, whose outcome is shown beside the equilibrium."""
     select: Literal["best", "worst"] = "best"
-    """Which pure equilibrium to return, by total cost."""
+    """Which of a whole table's pure equilibria to return, by total cost."""
     max_subgames: Annotated[Count, Field(le=10_000_000)] = 500_000
     """Largest payoff table to fill. Past it, subgames are solved as best responses need them."""
     max_solver_subgames: Whole | None = None
@@ -148,7 +156,8 @@ class ProspectScenario(TimedScenario):
         require_within(slots, MAX_SLOTS, "slots in the prospect game", "use longer slots")
         remedy = "use longer slots"
         require_within(players * slots, MAX_AGGREGATOR_SLOTS, "aggregators × slots", remedy)
-        vehicles = sum(row.count * row.vehicles.floats("count").sum() for row in self.aggregators)
+        vehicles = sum(row.count * row.entries.sum(dtype=float) for row in self.aggregators)
+        remedy = "use longer slots, or group identical vehicles with `count` and `energy_kwh`"
         require_within(vehicles * slots, MAX_VEHICLE_SLOTS, "vehicles × slots", remedy)
         return self
 
@@ -180,7 +189,7 @@ def _check_vehicles(aggregator: Aggregator, horizon: Horizon) -> None:
     vehicles.require(
         ~(is_given & is_drawn), "vehicles.battery_kwh", "replaces energy_kwh: give only one"
     )
-    if not (is_drawn.any() or energy_kwh.any()):
+    if np.fmax(energy_kwh, vehicles.floats("battery_kwh")).max() < _LEAST_NEED_KWH:
         raise KeyProblemError(("vehicles",), "need no energy at all: leave the aggregator out")
     begin, _ = aggregator.stays(horizon)
     vehicles.require(begin < horizon.slots, "vehicles.arrival", f"is outside {horizon.span}")
@@ -197,5 +206,7 @@ def _check_choices(aggregator: Aggregator, horizon: Horizon) -> None:
     most = aggregator.deviation_weight_max
     if most is not None and most < np.max(aggregator.deviation_weight):
         raise KeyProblemError(("deviation_weight_max",), "must be at least deviation_weight")
-    if (aggregator.latest_slot(horizon) or 0) >= horizon.slots:
-        raise KeyProblemError(("latest_start",), f"is outside {horizon.span}")
+    latest, first = aggregator.latest_slot(horizon), int(aggregator.stays(horizon)[0].min())
+    if latest is not None and not first <= latest < horizon.slots:
+        reason = f"must be from {horizon.label(first)} to {horizon.label(horizon.slots - 1)}"
+        raise KeyProblemError(("latest_start",), reason)

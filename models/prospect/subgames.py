@@ -73,10 +73,13 @@ class Subgames:
             patterns = Patterns(initial.bound.copy(), initial.is_short.copy())
             return take(batch, self._fast(batch, patterns)), patterns
 
+        if len(batches) == 1:
+            answer, self._patterns = solve(profiles)
+            return [answer]
         measured = []
         pool = ThreadPoolExecutor(usable_cores())
         try:
-            answers = (pool.map if is_fast and len(batches) > 1 else map)(solve, batches)
+            answers = (pool.map if is_fast else map)(solve, batches)
             with progress("Solving subgames", len(profiles)) as advance:
                 for batch, (answer, self._patterns) in zip(batches, answers, strict=True):
                     measured.append(answer)

@@ -66,7 +66,7 @@ def _aggregators(
     columns = {
         "name": market.names,
         "alpha": market.alpha,
-        "vehicles": [len(fleet.names) for fleet in market.fleets],
+        "vehicles": [fleet.count.sum() for fleet in market.fleets],
         "energy_kwh": [fleet.need_kwh.sum() for fleet in market.fleets],
         "start_choices": [len(starts) for starts in market.starts],
         "start_slot": likeliest,
@@ -127,9 +127,10 @@ def _vehicles(horizon: Horizon, market: Market) -> pd.DataFrame:
             {
                 "name": fleet.names,
                 "aggregator": aggregator,
-                "energy_kwh": fleet.need_kwh,
-                "unmet_kwh": fleet.unmet_kwh,
-                "power_kw": fleet.slot_kwh / horizon.step_hours,
+                "count": fleet.count,
+                "energy_kwh": fleet.need_kwh / fleet.count,
+                "unmet_kwh": fleet.unmet_kwh / fleet.count,
+                "power_kw": fleet.slot_kwh / fleet.count / horizon.step_hours,
             }
         )
         for aggregator, fleet in zip(market.names, market.fleets, strict=True)
