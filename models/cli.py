@@ -10,6 +10,7 @@ import os
 import pkgutil
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -57,11 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(argv)
     except InputError as error:
         return _report(error, None)
-    exit_code = supervise(_execute, [args], args.time_limit)
+    exit_code = supervise(_execute_alone, [args], args.time_limit)
     if exit_code is None:
         return _report(NoEquilibriumError(TIME_LIMIT_MESSAGE, "time_limit"), args)
     if exit_code < 0:
-        message = f"The run was killed by signal {-exit_code}, most often for lack of memory."
+        message = f"The run was killed by signal {-exit_code}, for lack of memory or in a crash."
         return _report(NoEquilibriumError(message, "not_converged"), args)
     return exit_code
 
@@ -132,6 +133,12 @@ def _given_flags(module: ModuleType, args: argparse.Namespace) -> list[str]:
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
+
+
+def _execute_alone(args: argparse.Namespace) -> int:
+    """In a process of its own, where warnings are for users and need no source line."""
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    return _execute(args)
 
 
 def _execute(args: argparse.Namespace) -> int:

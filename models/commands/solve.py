@@ -1,10 +1,11 @@
 """The default command: solve one scenario, and show, save or export it."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..core.errors import InputError
+from ..core.errors import InputError, NoEquilibriumError
 from ..registry import find_game
 from . import common
 
@@ -46,7 +47,12 @@ def run(args: argparse.Namespace) -> int:
     scenario, options = common.scenario_of(args), common.options_of(args)
     _check_exports(args.export, scenario)
     with common.stdout_to_stderr():
-        result = solve_with(scenario, options)
+        try:
+            result = solve_with(scenario, options)
+        except NoEquilibriumError:
+            if args.out is not None and (args.out / "result.json").exists():
+                print(f"Nothing is saved: {args.out} keeps its earlier result.", file=sys.stderr)
+            raise
     written: dict[Path, list[Path]] = {}
     try:
         # Files come first: they must not depend on someone reading all of the output.

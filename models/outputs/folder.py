@@ -122,7 +122,8 @@ class Folder:
         if new_index.exists():
             earlier, new = _files_in(self.index_path), _files_in(new_index)
             waiting = {name for name in new if (committed / name).exists()}
-            in_the_way = {*earlier, *_with_stand_ins(new)} - (set(new) - waiting)
+            stand_ins = _stand_ins(new) if self.kind == "result" else []
+            in_the_way = {*earlier, *new, *stand_ins} - (set(new) - waiting)
             paths = [self.path / n for n in sorted(in_the_way) if os.path.lexists(self.path / n)]
             ours = [p for p in paths if p.is_file() and earlier.get(p.name) == checksum(p)]
             for path in paths:
@@ -189,9 +190,10 @@ def _files_in(index_path: Path) -> dict[str, str]:
     return index["files"] if isinstance(index, dict) and _lists_plain_files(index) else {}
 
 
-def _with_stand_ins(names: Mapping[str, str]) -> set[str]:
+def _stand_ins(names: Mapping[str, str]) -> list[str]:
+    """Files that would be read in place of these tables."""
     tables = [Path(name).stem for name in names if name.endswith(TABLE_ENDINGS)]
-    return {*names, *(table + ending for table in tables for ending in TABLE_ENDINGS)}
+    return [table + ending for table in tables for ending in TABLE_ENDINGS]
 
 
 def _set_aside(path: Path) -> Path:

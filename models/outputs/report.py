@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 REPORT_NAME = "report.html"
 MOST_ROWS = 200
 MOST_COLUMNS = 30
+_LONGEST_LINE = 60  # characters, above which a cell wraps
 
 
 @dataclass(frozen=True)
@@ -139,10 +140,15 @@ def _laid_out(table: pd.DataFrame) -> dict[str, Any]:
     shown = table.head(MOST_ROWS).iloc[:, :MOST_COLUMNS].astype(object)
     sizes = zip(shown.shape, table.shape, ("rows", "columns"), strict=True)
     cuts = [f"{part} of {whole:,} {what}" for part, whole, what in sizes if part < whole]
-    rows = shown.where(shown.notna(), None).itertuples(index=False)
+    cells = shown.where(shown.notna(), None).map(format_cell)
+    is_text = [
+        is_prose(column) or any(len(cell) > _LONGEST_LINE for cell in column)
+        for _, column in cells.items()
+    ]
     return {
         "headers": [str(header) for header in shown],
-        "aligns": ["text" if is_prose(column) else "number" for _, column in shown.items()],
-        "rows": [[format_cell(cell) for cell in row] for row in rows],
+        "aligns": ["text" if each else "number" for each in is_text],
+        "rows": cells.to_numpy().tolist(),
+        "longest": _LONGEST_LINE,
         "cut": f"The first {' and '.join(cuts)} are shown." if cuts else "",
     }

@@ -65,6 +65,8 @@ class WorkerProcess:
             if isinstance(message, Outcome):
                 return message
             if message != READY:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(_GRACE_SECONDS)  # for its own exit code, not our kill's
                 return Outcome("crashed", _death_notice(self.stop()))
             if seconds is not None:
                 kill_at = time.monotonic() + seconds + _GRACE_SECONDS
@@ -91,7 +93,11 @@ class WorkerProcess:
             [sys.executable, "-P", "-m", f"{__package__}.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": _import_path()},
+            env={
+                **os.environ,
+                **_ONE_THREAD,
+                "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+            },
         )
         self._messages = queue.SimpleQueue()
         threading.Thread(
@@ -133,11 +139,6 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _import_path() -> str:
-    """Where this process finds packages, but for the working folder with the user's own files."""
-    return os.pathsep.join(filter(None, sys.path[not sys.flags.safe_path :]))
-
-
 def _listen(stream: Any, messages: "queue.SimpleQueue[Any]") -> None:
     with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
@@ -147,5 +148,5 @@ def _listen(stream: Any, messages: "queue.SimpleQueue[Any]") -> None:
 
 def _death_notice(exit_code: int) -> str:
     if exit_code < 0:
-        return f"The worker was killed by signal {-exit_code}, most often for lack of memory."
+        return f"The worker was killed by signal {-exit_code}, for lack of memory or in a crash."
     return f"The worker ended with exit code {exit_code}."

@@ -1,6 +1,6 @@
 """The papers' figures beside ours."""
 
-import textwrap
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, fields
 
@@ -16,8 +16,16 @@ from ..registry import find_game, games
 INPUTS_EXPLAINED = {
     "paper": "all inputs are the paper's.",
     "fitted": "an input was chosen to match the paper, so agreement is no evidence.",
-    "synthetic": "the paper omits an input and we made one up, so figures agree in kind at best.",
+    "synthetic": "we made up an input that the paper omits: expect a match in kind only.",
 }
+
+_INTRODUCTION = """# Reproduction of the papers
+
+Each paper's figures beside those that evgames computes. This page is the output of
+`evgames --reproduce --markdown`. Add `--model GAME` for one game, and `--out DIR` for a CSV file.
+
+The difference is ours minus the paper's, a dash means that the paper gives no number, and [1]
+points to a remark below the table. The column *inputs* says what agreement is worth:"""
 
 
 def reproduce(
@@ -63,14 +71,8 @@ def terminal_blocks(table: pd.DataFrame) -> list[Block]:
 
 
 def markdown_page(table: pd.DataFrame) -> str:
-    introduction = (
-        "Each paper's figures beside those that evgames computes. This page is the output of "
-        "`evgames --reproduce --markdown`; add `--model GAME` for one game. The difference is ours "
-        "minus the paper's. The column *inputs* says what agreement is worth:"
-    )
     parts = [
-        "# Reproduction of the papers",
-        textwrap.fill(introduction, 100, break_on_hyphens=False),
+        _INTRODUCTION,
         "\n".join(f"- **{kind}**: {meaning}" for kind, meaning in INPUTS_EXPLAINED.items()),
     ]
     for model, comparisons in table.groupby("model", sort=False):
@@ -79,14 +81,18 @@ def markdown_page(table: pd.DataFrame) -> str:
             shown["experiment"] == shown["experiment"].shift(), ""
         )
         aligns = ["---", "---", "---:", "---:", "---:", "---"]
-        lines = [list(shown), aligns, *shown.map(lambda c: c.replace("|", r"\|")).to_numpy()]
+        lines = [list(shown), aligns, *shown.map(_escaped).to_numpy()]
         parts += [
             f"## {model}",
             f"{find_game(model).paper}. The inputs are described in [{model}.md]({model}.md).",
             "\n".join(f"| {' | '.join(line)} |" for line in lines),
-            "\n".join(f"{number}. {remark}" for remark, number in remarks.items()),
+            "\n".join(f"{number}. {_escaped(remark)}" for remark, number in remarks.items()),
         ]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[|$*<]", r"\\\g<0>", text)
 
 
 def _for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:

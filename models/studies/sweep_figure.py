@@ -20,6 +20,7 @@ _UNITS = {
     **{unit.lower(): unit for unit in ("kWh", "MWh", "GWh", "kW", "MW", "GW", "pu", "km")},
     **{"percent": "%", "minutes": "min", "hours": "h", "cents": "cents"},
 }
+_MONEY = ("cost", "bill", "revenue", "profit", "payout", "surplus")
 
 
 def sweep_figure(sweep: Sweep, metrics: Sequence[str]) -> Figure:
@@ -43,11 +44,12 @@ def sweep_figure(sweep: Sweep, metrics: Sequence[str]) -> Figure:
 
 def axis_label(name: str) -> str:
     """`peak_kw` as `peak_kw (kW)`: the name as typed, and its unit in the usual spelling."""
-    *others, last = name.split("_")
-    if not others or last not in _UNITS:
-        return style.plain(name)
-    unit = f"per {_UNITS[last]}" if others[-1] == "per" else _UNITS[last]
-    return style.plain(f"{name} ({unit})")
+    *others, last = name.rpartition(".")[2].split("_")
+    is_money = last in _MONEY or ("per" in others and others[others.index("per") - 1] in _MONEY)
+    unit = "money" * is_money
+    if others and last in _UNITS:
+        unit = f"{unit} per {_UNITS[last]}".strip() if others[-1] == "per" else _UNITS[last]
+    return style.plain(f"{name} ({unit})" if unit else name)
 
 
 def _against_key(axes: Any, sweep: Sweep, metric: str) -> None:
@@ -61,7 +63,7 @@ def _against_key(axes: Any, sweep: Sweep, metric: str) -> None:
     for series, (point, runs) in enumerate(groups):
         spread = y[runs.index].groupby(x[runs.index]).agg(["mean", "min", "max"])
         look = _look(series, len(groups), markers=len(spread) <= _MOST_MARKERS or not is_numeric)
-        if _is_in_legend(series, len(groups)) and other_keys:
+        if _is_in_legend(series, len(groups)) and other_keys and runs["certified"].any():
             settings = (f"{k} = {label_of(v)}" for k, v in zip(other_keys, point, strict=True))
             look["label"] = style.plain(", ".join(settings))
         at = spread.index.to_numpy(dtype=float)
@@ -136,6 +138,7 @@ def _statuses(sweep: Sweep) -> Figure:
     counts = sweep.table["status"].value_counts()
     axes.bar(counts.index, counts, width=0.5, **style.bar(0))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set_xlim(-1.5, len(counts) + 0.5)
     axes.set(xlabel="Status", ylabel="Runs (count)")
     return figure
 

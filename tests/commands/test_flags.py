@@ -82,6 +82,19 @@ def test_an_uncertified_result_is_saved_and_exits_3(cli):
     assert evgames.open_result("answer").status == "not_certified"
 
 
+def test_a_run_without_an_answer_exits_3_and_keeps_the_earlier_result(cli, tmp_path, monkeypatch):
+    def fail(*_):
+        raise evgames.NoEquilibriumError("No price meets every need.", "infeasible")
+
+    cli(*SMALL, "--out", "answer")
+    earlier = (tmp_path / "answer/result.json").read_bytes()
+    monkeypatch.setattr("evgames.api.solve_with", fail)
+    run = cli(*SMALL, "--out", "answer", "--json")
+    assert (run.exit_code, run.json["status"]) == (3, "infeasible")
+    assert "keeps its earlier result" in run.err
+    assert (tmp_path / "answer/result.json").read_bytes() == earlier
+
+
 def test_a_full_disk_still_shows_the_result(cli, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")

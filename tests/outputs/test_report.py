@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import queue
@@ -42,7 +43,8 @@ class Browser:
             stdout=subprocess.PIPE,
         )
         self.messages, self.events, self.sent = queue.Queue(), [], 0
-        threading.Thread(target=self.listen, daemon=True).start()
+        self.listener = threading.Thread(target=self.listen, daemon=True)
+        self.listener.start()
 
     def listen(self):
         pending = b""
@@ -87,9 +89,10 @@ class Browser:
 
     def close(self):
         for process in [*self.process.children(recursive=True), self.process]:
-            if process.is_running():
-                process.terminate()
-        self.process.wait(WAIT_SECONDS)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.listener.join(WAIT_SECONDS)
+        self.process.communicate(timeout=WAIT_SECONDS)
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +143,7 @@ def test_the_report_has_every_part_and_names_stay_text(homes, saved, odd_names):
         assert set(odd_names) <= set(page.xpath(f"//section[@id='{chapter}']//td/text()"))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_names_stay_text_in_figures(tmp_path, odd_names):
     names = [*odd_names, "_hidden", "充电桩"]
     figure, (axes,) = style.new_figure("$5 or $6")

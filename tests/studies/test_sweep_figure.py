@@ -56,7 +56,12 @@ def test_metrics_that_vary_are_shown_unless_others_are_asked_for(street):
 
 @pytest.mark.parametrize(
     ("name", "label"),
-    [("vm_min_pu", "vm_min_pu (pu)"), ("cost_per_mwh", "cost_per_mwh (per MWh)"), ("gap", "gap")],
+    [
+        ("vm_min_pu", "vm_min_pu (pu)"),
+        ("cost_per_mwh", "cost_per_mwh (money per MWh)"),
+        ("ev_cost", "ev_cost (money)"),
+        ("cost_ratio", "cost_ratio"),
+    ],
 )
 def test_axes_show_the_unit_in_a_name(name, label):
     assert axis_label(name) == label
