@@ -6,7 +6,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
-from ..core.limits import require_within
 from ..core.options import Options
 from ..solvers.gateway import Solution, solve_model
 from ..solvers.values import values
@@ -14,8 +13,6 @@ from .market import ROUNDING, Market
 from .model import retailer_model, shortfall_model
 from .mpec import mpec_model
 from .needs import Limits, Needs, first_to_fill
-
-_MOST_ENTRIES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -42,9 +39,7 @@ class CappedProblem:
         their tolerance for profit.
         """
         needs = permitted.at_most
-        remedy = "round the customers' times, or let the rule slack set every weight"
-        entries = len(needs) * market.horizon.slots
-        require_within(entries, _MOST_ENTRIES, "distinct stays × slots", remedy)
+        needs.require_size(len(needs))
         model = shortfall_model(market, permitted)
         solution = solve_model(model, options.for_checks())
         price = values(model.relative_price, model.slots)

@@ -12,7 +12,7 @@ from ..core.result import Tables
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
 from .capped import CappedProblem
-from .fleet import Fleet, groups
+from .fleet import Fleet, groups, has_few_groups
 from .market import Market
 from .model import customer_model, payoff
 from .scenario import RetailerScenario
@@ -102,8 +102,9 @@ def _customer_gains(
         now[part] = _mean_payoff(chunk, price, share)
         best[part] = _mean_payoff(chunk, price, np.minimum(chunk.best_share(price), 1))
 
-    kind, first = groups(market.stay_of_player[0], players.weight)
-    if len(first) * market.horizon.slots <= _MOST_QP_VARIABLES:
+    keys = market.stay_of_player[0], players.weight
+    if has_few_groups(_MOST_QP_VARIABLES // market.horizon.slots, *keys):
+        kind, first = groups(*keys)
         distinct = players[first]
         model = customer_model(distinct, price)
         solve_model(model, options.for_checks())
@@ -116,7 +117,8 @@ def _customer_gains(
 def _mean_payoff(customers: Fleet, price: Floats, share: Floats) -> Floats:
     """(3) over the stay, as a share of w·δ."""
     hourly = payoff(share, price / customers.weight[:, None])
-    return np.einsum("ih,ih->i", customers.presence, hourly) / (customers.end - customers.begin)
+    total: Floats = np.einsum("ih,ih->i", customers.presence, hourly)
+    return total / (customers.end - customers.begin)
 
 
 def _price_check(market: Market, price: Floats) -> Check:

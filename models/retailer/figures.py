@@ -53,7 +53,8 @@ def _actual_loads(slots: pd.DataFrame, horizon: Horizon) -> Figure:
 
 def _prices(result: Result, horizon: Horizon) -> Figure:
     figure, (axes,) = style.new_figure("The retailer's prices while a customer is plugged in")
-    slots, lowest_weight = result.tables["slots"], result.metrics["lowest_weight"]
+    slots = result.tables["slots"]
+    lowest_weight = cast(float | None, result.metrics["lowest_weight"])
     price = slots["price"].where(slots["plugged_in"] > 0)
     axes.stairs(price, baseline=None, label="price", **style.line(0))
     if lowest_weight is not None:

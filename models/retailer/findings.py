@@ -12,6 +12,7 @@ from ..core.summary import format_cell
 from .market import Market, Role
 
 _MOST_NAMED = 3
+_TIGHT_CAP = 0.97
 
 
 def finding(metrics: Mapping[str, Any], tables: Tables) -> str:
@@ -33,9 +34,15 @@ def finding(metrics: Mapping[str, Any], tables: Tables) -> str:
         policy: _compared(metrics["generation_cost"], metrics[f"{policy}_generation_cost"])
         for policy in ("uncontrolled", "optimum")
     }
-    return (
+    sentence = (
         f"At {prices} per kWh {needs}, and generation costs {cost}: {against['uncontrolled']} "
-        f"charging as soon as possible, and {against['optimum']} the optimum."
+        f"charging as soon as possible, and {against['optimum']} the optimum"
+    )
+    if "actual_generation_cost" not in metrics:
+        return f"{sentence}."
+    return (
+        f"{sentence}; on the actual day it costs {format_cell(metrics['actual_generation_cost'])}, "
+        f"with {format_cell(metrics['actual_shortfall_kwh'])} kWh short."
     )
 
 
@@ -46,14 +53,20 @@ def notes(
     short = tables["customers"].query("shortfall_kwh > 0")
     if (is_priced := short["role"] == Role.PLAYER.label).any():
         found.append(
-            f"At these prices {_customers(short['count'][is_priced].sum())} cannot fill up: "
-            f"{_shortest(short[is_priced])}. No prices may overfill a battery, so unequal weights "
-            "can leave some short; the rule slack for every weight avoids it."
+            f"Under these weights {_customers(short['count'][is_priced].sum())} cannot fill up: "
+            f"{_shortest(short[is_priced])}. Lower prices would have others draw more than their "
+            "batteries take. With every weight by the rule slack, all needs can be met."
         )
     if needs_fix_prices and len(market.stays) > 1:
         found.append(
             f"The needs of {len(market.stays):,} distinct stays fix every price, which leaves the "
             "retailer no choice. Fewer distinct stays, or shorter slots, give it some."
+        )
+    elif market.scenario.is_capped and market.flat_price > _TIGHT_CAP * market.lowest_weight:
+        name = market.players.names[np.argmin(market.players.weight)]
+        found.append(
+            f"The cap, which is the weight of {name}, lies so close to the mean price that prices "
+            "can hardly vary. A customer who needs little for its stay has this effect."
         )
     if (market.fleet.end > market.horizon.slots).any():
         found.append(

@@ -109,3 +109,12 @@ def groups(*keys: NDArray[Any]) -> tuple[Ints, Ints]:
         group = pd.factorize(group * len(distinct) + codes)[0]
     # Groups are numbered as they first appear.
     return group, np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
+
+
+def has_few_groups(most: int, *keys: NDArray[Any]) -> bool:
+    """A large fleet of distinct customers shows itself in its first rows, at no cost."""
+    return all(len(groups(*(key[:rows] for key in keys))[1]) <= most for rows in (2 * most, None))
+
+
+def totals(group: Ints, amounts: Floats) -> Floats:
+    return np.bincount(group, amounts).astype(float)

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError
 from ..core.slots import Horizon
-from .fleet import Fleet, groups
+from .fleet import Fleet, groups, totals
 from .population import Columns, customer_columns
 from .scenario import RetailerScenario, Weights
 
@@ -71,7 +71,7 @@ class Market:
 
     @cached_property
     def is_player(self) -> Bools:
-        return self.role == Role.PLAYER
+        return np.equal(self.role, Role.PLAYER)
 
     @cached_property
     def players(self) -> Fleet:
@@ -109,7 +109,7 @@ class Market:
 
     def plugged_in(self, amounts: Floats) -> Floats:
         """For each slot, the sum of an amount over the players who are plugged in."""
-        by_stay = np.bincount(self.stay_of_player[0], self.players.count * amounts)
+        by_stay = totals(self.stay_of_player[0], self.players.count * amounts)
         return self.stays.plugged_in(by_stay)
 
     @cached_property

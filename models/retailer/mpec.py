@@ -29,9 +29,7 @@ _FAR_ABOVE = 10  # a weight this many times the highest price
 def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     players = market.players
     level, first = groups(weight_key(players))
-    remedy = "use the formulation qp under the price cap, or fewer distinct customers"
-    rows = max(len(first), len(limits.at_most))
-    require_model_size(2 * rows * market.horizon.slots, remedy)
+    require_mpec_size(market, len(first))
     levels = players[first]
     weight = dict(zip(levels.names, (levels.weight / market.lowest_weight).tolist(), strict=True))
     full_kw = by_pair(levels.names, _by_level(players, level, players.power_kw))
@@ -62,9 +60,14 @@ def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     return model
 
 
+def require_mpec_size(market: Market, customers: int) -> None:
+    remedy = "use the formulation qp under the price cap, or fewer distinct customers"
+    require_model_size(2 * customers * market.horizon.slots, remedy)
+
+
 def weight_key(customers: Fleet) -> Floats:
     """Equal for weights that differ by rounding alone."""
-    return np.round(np.log(customers.weight), 12)
+    return np.log(customers.weight).round(12)
 
 
 def _add_customers(

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 
 from ..core.arrays import Floats, Ints
+from ..core.limits import require_within
 from ..core.options import Options
 from .fleet import Fleet, groups
 from .market import Market
 
+_MOST_ENTRIES = 10_000_000
 _ROWS_PER_FACTORISATION = 4096
 _LEAST_PIVOT = 1e-8  # a row this close to the span of others holds, to rounding, when they do
 
@@ -38,8 +40,15 @@ class Needs:
         """Times the prices, this gives each stay's mean price."""
         return self.customers.presence / (self.customers.end - self.customers.begin)[:, None]
 
+    def require_size(self, rows: int) -> None:
+        """Refuse a model that holds too many `rows` of these."""
+        remedy = "use longer slots, or round the customers' times"
+        entries = rows * self.customers.horizon.slots
+        require_within(entries, _MOST_ENTRIES, "distinct stays × slots", remedy)
+
     def independent(self, options: Options) -> Ints:
         """Rows from which all others follow: Ipopt cannot take more equations than variables."""
+        self.require_size(min(len(self), self.customers.horizon.slots))
         kept = np.zeros(0, dtype=np.int64)
         occupied = np.count_nonzero(self.customers.plugged_in(np.ones(len(self))))
         for first in range(0, len(self), _ROWS_PER_FACTORISATION):

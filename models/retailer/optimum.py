@@ -9,7 +9,7 @@ from ..core.arrays import Floats, Ints
 from ..core.options import Options
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
-from .fleet import Fleet, groups
+from .fleet import Fleet, groups, has_few_groups, totals
 from .market import Market
 from .model import optimum_model
 
@@ -29,8 +29,8 @@ def least_cost(market: Market, options: Options) -> Optimum:
     players = market.players
     if not len(players):
         return Optimum(np.zeros(market.horizon.slots), lambda rows: players[rows].presence)
-    _, first = groups(market.stay_of_player[0], players.need_slots)
-    if (players.end - players.begin)[first].sum() <= _MOST_MODEL_VARIABLES:
+    most_customers = _MOST_MODEL_VARIABLES // market.horizon.slots
+    if has_few_groups(most_customers, market.stay_of_player[0], players.need_slots):
         return by_model(market, options)
     return by_valley_filling(market, options)
 
@@ -63,6 +63,6 @@ def _pooled(players: Fleet, pool: Ints, first: Ints) -> Fleet:
         players[first],
         count=np.ones(len(first)),
         efficiency=np.ones(len(first)),
-        power_kw=np.bincount(pool, players.count * players.power_kw),
-        energy_kwh=np.bincount(pool, players.count * players.need_kwh),
+        power_kw=totals(pool, players.count * players.power_kw),
+        energy_kwh=totals(pool, players.count * players.need_kwh),
     )

@@ -10,7 +10,7 @@ from ..core.options import Options
 from ..solvers.gateway import Solution, solve_model
 from .fleet import Fleet
 from .market import ROUNDING, Market
-from .mpec import mpec_model, weight_key
+from .mpec import mpec_model, require_mpec_size, weight_key
 from .needs import Limits, Needs, first_to_fill
 
 _AT_A_WEIGHT = 1e-6  # a price this close to a weight, relatively, may move either way
@@ -30,6 +30,7 @@ class UncappedProblem:
         lower, upper = (bound / market.lowest_weight for bound in _price_range(market, near))
         rows = first_to_fill(market, weight_key(market.players))
         needs = Needs.of(market, rows)
+        require_mpec_size(market, len(needs))
         if not market.flat_price_meets_needs:
             limits = Limits(lower, upper, needs[:0], needs)
             model = mpec_model(market, limits)

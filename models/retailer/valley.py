@@ -66,7 +66,7 @@ def _nearest_mixture(totals_kw: Floats) -> Floats:
     centred = totals_kw - totals_kw.mean()  # all rows have the same mean
     system = np.vstack([centred.T / (np.abs(centred).max() or 1), np.ones(len(centred))])
     parts, _ = nnls(system, np.r_[np.zeros(len(system) - 1), 1], maxiter=50 * len(system))
-    return parts / parts.sum()
+    return np.asarray(parts / parts.sum(), dtype=float)
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
