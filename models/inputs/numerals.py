@@ -82,6 +82,7 @@ def _undressed(cell: str, units: set[str]) -> str:
     if cell.lower() in MISSING:
         return ""
     plain = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
+    plain = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", plain)  # accountants' negatives
     dressed = _DRESSED.fullmatch(plain.strip("'= \"")[:100])
     if dressed is None:
         return cell

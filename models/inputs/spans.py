@@ -119,7 +119,8 @@ def _in_zone(
 ) -> Spans:
     wanted = named_zone(keys.timezone or "")
     labelled, is_utc = _zone_column(table, kept)
-    written = named_zone(keys.file_timezone or "") or zone_in_header(" ".join(headers)) or labelled
+    written = named_zone(keys.file_timezone or "") or zone_in_header(headers[-1])
+    written = written or zone_in_header(headers[0]) or labelled
     offsets = [np.where(is_utc & np.isnan(offset), 0, offset) for offset in offsets]
     shown = zone_of_offsets((walls[0] - offsets[0])[kept], offsets[0][kept])
     has_offsets = bool(np.isfinite(offsets[0]).any())

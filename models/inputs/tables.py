@@ -57,6 +57,7 @@ class Table:
         wanted = squeezed(typed)
         same = [header for header in self.columns if squeezed(header) == wanted]
         found = same or [header for header in self.columns if _has_words(header, typed)]
+        found = [header for header in found if matches(self.text(header), ".").any()] or found
         if len(found) == 1:
             return found[0]
         if found:
@@ -153,7 +154,9 @@ def open_table(path: Path, keys: TableReference) -> Table:
 
 def words_of(header: str) -> list[str]:
     """`UTCTransactionStart` as utc, transaction, start, and `kWhDelivered` as kwh, delivered."""
-    header = re.sub(r"(?<![A-Z])[kKM]Wh?(?![a-z])", lambda unit: f" {unit[0].lower()} ", header)
+    header = re.sub(
+        r"(?<![A-Z])[kKM]W(?:h|H(?![a-z]))?(?![a-z])", lambda unit: f" {unit[0].lower()} ", header
+    )
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header)
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).casefold())
 

@@ -130,6 +130,9 @@ def _likeliest_code_page(sample: bytes) -> str:
     # A few lone accents are too little for statistics, and nearly always Western European.
     if not re.search(rb"[\x80-\xff]{3}", sample) and not re.search(rb"[\x81\x8d\x8f\x9d]", sample):
         return "cp1252"
+    runs = [run.decode("cp1251", "replace") for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if all(re.fullmatch("[А-ЯЁа-яё][а-яё]*|[А-ЯЁ]+", run) for run in runs):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     words = b" ".join(dict.fromkeys(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", sample)))

@@ -16,7 +16,9 @@ from .stamps import Stamps, parse_stamps
 from .tables import Table, squeezed, words_of
 from .zones import DAY, HOUR, midnight, zone_in_header
 
-_TIME_WORDS = re.compile(r"time|date|dat[ou]|zeit|stamp|fecha|tijd|^tid|^ts$|^index$|mtu|utc|start")
+_TIME_WORDS = re.compile(
+    r"time|hour|date|dat[ou]|zeit|stamp|fecha|tijd|^tid|^ts$|^index$|mtu|utc|start"
+)
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$"
 _END_WORDS = frozenset({"end", "ending", "he", "to", "until", "bis", "ende", "stop", "til"})
 _PARTS = {

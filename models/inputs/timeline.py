@@ -112,7 +112,8 @@ def _is_ending(
     if times.is_ending:
         return True
     first, last = walls.min() % DAY, walls.max() % DAY
-    has_24 = (times.seconds == DAY).any() and not (times.seconds == 0).any()
+    dated = times.seconds if times.midnights is None else times.seconds[~np.isnan(times.midnights)]
+    has_24 = (dated == DAY).any() and not (dated == 0).any()
     # Whole days of UTC, shown in another zone, may also run from 01:00 to midnight.
     names_zone = (
         times.zone or np.isfinite(times.offset).any() or "local" in times.headers[0].lower()

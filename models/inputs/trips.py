@@ -119,7 +119,7 @@ def _vehicle_names(table: Table, headers: tuple[str, ...]) -> np.ndarray:
     parts = [
         table.text(h)
         .to_pandas()
-        .str.replace("\xa0", " ")
+        .str.normalize("NFKC")
         .str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
         for h in headers
     ]

@@ -29,6 +29,7 @@ class Unit:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit in `kW`, `per MWh`, `Price [EUR/MWh]`, `kWhDelivered` or `load_mw`, if any."""
+    text = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](?=w ?h?(?![^\W_]))", r"\1", text)  # K Wh
     text = re.sub(r"(?<=[a-z]{2})(?=[kKMG]Wh?(?![a-z]))|(?<=Wh)(?=[A-Z])", " ", text)
     if price := _PRICE.search(text):
         per, money = _spelt(price["prefix"], "Wh"), price["money"] or currency_in(text)
@@ -49,7 +50,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def currency_in(text: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=price))", " ", text)
     found = re.search(rf"(?<![a-z])({_CURRENCY})(?![a-z])", spaced, re.IGNORECASE)
     return found[1] if found else ""
 

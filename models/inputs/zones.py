@@ -75,6 +75,8 @@ def zone_in_header(header: str) -> tzinfo | None:
     for zone, abbreviations in _CLOCKS.items():
         if words.intersection(abbreviations):
             return ZoneInfo(zone)
+    if re.search(r"^(utc|gmt)|(utc|gmt)$", re.sub(r"[^a-z]", "", header.lower())):
+        return datetime.UTC
     return next((named_zone(word) for word in sorted(words & OFFSET_HOURS.keys() - {"WEST"})), None)
 
 

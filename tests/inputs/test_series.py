@@ -311,3 +311,8 @@ def test_a_running_total_is_not_taken_for_consumption(write, retailer):
 def test_a_wholesale_price_without_a_unit_is_per_mwh(inspect):
     assert inspect(hourly("time,DK1 Price (EUR)"))["unit"] == "EUR/MWh"
     assert inspect(hourly("time,Tariff"))["unit"] is None
+
+
+def test_a_row_without_a_time_does_not_hide_hour_ending_stamps(inspect):
+    rows = [f"2023-06-{14 + h // 24} {h % 24 + 1:02d}:00,{h}" for h in range(30)]
+    assert inspect("\n".join(["time,kW", ",-", *rows]), day="2023-06-14")["min"] == 0

@@ -87,6 +87,13 @@ def test_usual_logs_need_only_a_day(write, retailer, inspect, log):
     assert inspect(LOGS[log])["kind"] == "sessions"
 
 
+@pytest.mark.parametrize("log", ["elaadnl", "decoy hours", "other energies"])
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_the_case_of_headers_changes_nothing(inspect, log, case):
+    facts = inspect(case(LOGS[log]))
+    assert (facts["first_arrival"], facts["total_kwh"]) == ("2023-06-14 08:30", 12.5)
+
+
 def test_stays_are_clipped_and_powers_follow_the_stated_rule(write, retailer):
     scenario = retailer(customers={"file": write(LOG), "day": "2023-06-14"})
     assert stays(

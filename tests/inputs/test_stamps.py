@@ -57,6 +57,8 @@ def test_times_of_day_and_ranges():
         ("Energy__kWh_", "kWh"),
         ("MWh per hour", "MW"),
         ("AC Output (W)", "W"),
+        ("Facility [K W]", "kW"),
+        ("EL_KWH", "kWh"),
         ("loadMW", "MW"),
         ("Irradiance (W/m2)", None),
         ("Window", None),

@@ -53,6 +53,7 @@ FORMS = {
     "thousands spaces": SEMICOLONS.replace("1234", "1\u00a0234").replace("-", "−"),
     "thousands commas": PLAIN.replace("1234.5", '"1,234.5"'),
     "space before quotes": PLAIN.replace("1234.5", ' "1,234.5"'),
+    "negatives in brackets": PLAIN.replace("-0.25", "(0.25)"),
     "bars": PLAIN.replace(",", "|"),
     "sep line": f"sep=;\n{SEMICOLONS}",
     "title and footer": f"Loads, net\nExported,2024-01-31\n\n{PLAIN}Total,1241.25,6\nBy: us\n",
