@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Annotated, Any, Protocol, TypeAlias
 
 from pydantic import (
@@ -117,6 +118,8 @@ class PerSlot:
         return core_schema.with_info_plain_validator_function(validate)
 
     def _read(self, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and PurePath(value).suffix[1:2].isalpha():
+            value = {"file": value}
         if isinstance(value, Mapping):
             if self.fitted and "file" not in value:
                 return reader_of(info).price_slope(value, self.unit)

@@ -1,5 +1,7 @@
 """PIQP: large convex QP."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import piqp
 from scipy import sparse
@@ -12,25 +14,33 @@ _STATUS: dict[str, Status] = {
     "PIQP_PRIMAL_INFEASIBLE": "infeasible",
     "PIQP_DUAL_INFEASIBLE": "unbounded",
 }
+# Shorter, refined steps get through problems without a strict interior, and more regularisation
+# through those with nearly parallel rows.
+_ATTEMPTS: tuple[Mapping[str, float], ...] = (
+    {"max_iter": 80},
+    {"tau": 0.9, "iterative_refinement_always_enabled": True, "reg_lower_limit": 1e-13},
+    {"reg_lower_limit": 1e-8, "reg_finetune_lower_limit": 1e-9},
+)
 
 
 def solve(program: Program, request: Request) -> Answer:
     """PIQP has no time limit of its own: the gateway looks at the clock when it returns."""
-    answer = _solve(program, request, is_cautious=False)
-    if answer.status == "optimal":
-        return answer
-    request.options.seconds_left()
-    return _solve(program, request, is_cautious=True)
+    for attempt in _ATTEMPTS:
+        request.options.seconds_left()
+        answer = _solve(program, request, attempt)
+        if answer.status == "optimal":
+            break
+    return answer
 
 
-def _solve(program: Program, request: Request, is_cautious: bool) -> Answer:
+def _solve(program: Program, request: Request, attempt: Mapping[str, float]) -> Answer:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.verbose = request.options.verbose
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-10
-    if is_cautious:  # shorter steps get through problems that have no strict interior
-        settings.tau, settings.reg_lower_limit = 0.9, 1e-13
+    for key, value in attempt.items():
+        setattr(settings, key, value)
     request.pass_options("piqp", lambda key, value: setattr(settings, key, value))
 
     is_equality = program.row_lower == program.row_upper

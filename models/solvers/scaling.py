@@ -14,7 +14,9 @@ def objective_factor(program: Program) -> float:
     """Brings the objective's weights near 1, so that tolerances mean the same in any currency."""
     sizes = [np.abs(weights).max(initial=0) for weights in (program.cost, program.hessian.data)]
     present = [size for size in sizes if size > 0]
-    return float(np.exp(-np.mean(np.log(present)))) if present else 1.0
+    if not present:
+        return 1.0
+    return float(np.exp(-np.mean(np.log(np.maximum(present, 1e-8 * max(present))))))
 
 
 def solve_in_units(program: Program, unit: Floats, solve: Callable[[Program], Answer]) -> Answer:

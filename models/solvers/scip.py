@@ -43,8 +43,8 @@ def _solve(program: Program, request: Request) -> Answer:
     if (seconds := request.options.seconds_left()) is not None:
         scip.setParam("limits/time", seconds)
     request.pass_options("scip", scip.setParam)
-    x = _add_program(scip, program)
     try:
+        x = _add_program(scip, program)
         scip.optimizeNogil()
     except Exception as error:  # numerical trouble comes as a bare Exception
         return Answer("not_converged", detail=str(error))
