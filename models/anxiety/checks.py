@@ -13,7 +13,8 @@ from .filling import best_response, fill_each
 from .stage import Plan
 from .supply import Supply
 
-_LEAST_PAYOFF_SHARE = 1e-3
+_LEAST_PAYOFF_SHARE = 1e-3  # of what a typical EV would pay at the highest price
+_LEAST_KWH = 1e-4  # errors in a smaller amount are measured against this
 
 
 class Evidence(NamedTuple):
@@ -26,7 +27,7 @@ class Evidence(NamedTuple):
     gain_in_spare_capacity: Floats
     gain_at_congestion_prices: Floats
     energy_error_kwh: Floats
-    demand_kwh: Floats
+    size_kwh: Floats
 
 
 def examine(plan: Plan, label: str = "") -> Evidence:
@@ -46,13 +47,14 @@ def examine(plan: Plan, label: str = "") -> Evidence:
     saved_fee = stage.per_ev(plan.congestion_price[stage.slot] * (charge_kwh - priced_kwh))
     # A price on spare capacity is no excuse: its worth counts as a gain, spread over all EVs.
     unsold = float((plan.congestion_price * spare_kwh).sum())
+    size_kwh = np.maximum(due.received_kwh + due.energy_kwh, _LEAST_KWH)
     dearest = np.abs(stage.price) + stage.sensitivity * np.minimum(
-        stage.most_kwh, stage.demand_kwh[stage.owner]
+        stage.most_kwh, size_kwh[stage.owner]
     )
-    typical_kwh = np.maximum(stage.demand_kwh, stage.demand_kwh.mean())
+    typical_kwh = np.maximum(size_kwh, np.median(size_kwh))
     least_payoff = _LEAST_PAYOFF_SHARE * dearest.max() * typical_kwh
-    size = np.maximum(np.abs(payoff), least_payoff)
-    unsold_share = unsold * size / (size.sum() or 1)
+    stake = np.maximum(np.abs(payoff), least_payoff)
+    unsold_share = unsold * stake / stake.sum()
     return Evidence(
         names=(stage.names + label).tolist(),
         payoff=payoff,
@@ -60,14 +62,14 @@ def examine(plan: Plan, label: str = "") -> Evidence:
         gain_in_spare_capacity=payoff - stage.disutility(alone_kwh),
         gain_at_congestion_prices=payoff - stage.disutility(priced_kwh) + saved_fee + unsold_share,
         energy_error_kwh=np.abs(stage.energy_kwh - due.energy_kwh),
-        demand_kwh=stage.demand_kwh,
+        size_kwh=size_kwh,
     )
 
 
 def plan_checks(evidence: Sequence[Evidence]) -> tuple[Check, ...]:
     """The checks of one plan, or of every step's."""
     names = [name for found in evidence for name in found.names]
-    payoff, floor, in_spare, at_prices, error_kwh, demand_kwh = (
+    payoff, floor, in_spare, at_prices, error_kwh, size_kwh = (
         np.concatenate([[], *(found[column] for found in evidence)]) for column in range(1, 7)
     )
     return (
@@ -85,7 +87,7 @@ def plan_checks(evidence: Sequence[Evidence]) -> tuple[Check, ...]:
             "demand, or its fair share, is met",
             names,
             excess=error_kwh,
-            scale=np.where(demand_kwh > 0, demand_kwh, demand_kwh.max(initial=0) or 1.0),
+            scale=size_kwh,
         ),
     )
 
@@ -98,7 +100,7 @@ def schedule_checks(
     most_kwh = slot_kwh[:, None] * horizon.presence(drivers.arrival, drivers.actual_departure)
     outside_kwh = np.maximum(schedule_kwh - most_kwh, -schedule_kwh).max(axis=1)
     beyond_demand_kwh = schedule_kwh.sum(axis=1) - drivers.demand_kwh
-    size_kwh = np.where(drivers.demand_kwh > 0, drivers.demand_kwh, slot_kwh)
+    size_kwh = np.maximum(drivers.demand_kwh, _LEAST_KWH)
     capacity_kwh = supply.actual_capacity_kw * supply.step_hours
     return (
         violation_check(

@@ -4,9 +4,7 @@ The operator broadcasts prices, capacities and a step size, and hears only resid
 agree first on fair shares, and then on the equilibrium, once for each step of the depth search.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import cycle, islice, repeat
 
 import numpy as np
 import pandas as pd
@@ -21,14 +19,10 @@ from .drivers import Drivers
 from .network import Listener, Network
 from .scenario import AnxietyScenario
 from .stage import Plan, Stage
+from .step_size import StepSize
 from .supply import Supply
 
 MAX_AGENTS = 1000
-# The best step size depends on private data, so the operator tries several in turn. Each is kept
-# longer than the last, and any one converges if it is kept long enough.
-_RELATIVE_STEPS = (0.04, 0.3, 0.04, 0.005, 0.04, 3.0)
-_FIRST_ROUNDS_OF_A_STEP = 25
-_GROWTH = 1.03
 
 
 @dataclass(frozen=True)
@@ -102,13 +96,15 @@ class _Operator:
     def _agree(self, task: str, price_scale: float) -> None:
         hours, most_rounds = self.supply.step_hours, self.scenario.consensus.max_rounds
         kwh_per_ev = float(self.supply.capacity_kw.mean()) * hours / len(self.agents) or 1.0
-        for relative_step in islice(_relative_steps(), most_rounds):
+        step = StepSize(price_scale / kwh_per_ev)
+        for _ in range(most_rounds):
             self.options.seconds_left()
-            reports = self._round(relative_step * price_scale / kwh_per_ev)
+            reports = self._round(step.stiffness)
             mismatch_kwh, price_error = reports[:, :2].max(axis=0).tolist()
             self.log.append((task, mismatch_kwh / hours, price_error))
             if reports[:, 2].all():
                 return
+            step.update(mismatch_kwh / len(self.agents), price_error)
         raise NoEquilibriumError(
             f"The EVs did not agree within {most_rounds:,} rounds: raise consensus.max_rounds.",
             "not_converged",
@@ -124,8 +120,3 @@ class _Operator:
         self.network.report(reports)
         self.advance(1)
         return reports
-
-
-def _relative_steps() -> Iterator[float]:
-    for turn, step in enumerate(cycle(_RELATIVE_STEPS)):
-        yield from repeat(step, round(_FIRST_ROUNDS_OF_A_STEP * _GROWTH**turn))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.options import Options
+from ..core.progress import progress
 from .fast import solve_fast
 from .scenario import AnxietyScenario
 from .shortfall import with_fair_shares
@@ -21,14 +22,16 @@ def equilibrium(stage: Stage, scenario: AnxietyScenario, options: Options) -> Pl
     """Fair shares, then depths, then the equilibrium at those depths, all on arrays."""
     stage = with_fair_shares(stage)
     slack_kwh = scenario.tolerance * stage.demand_kwh
-    while True:
-        options.seconds_left()
-        plan = solve_fast(stage, options)
-        excess_kwh = stage.anxious_energy_kwh(plan.charge_kwh) - stage.anxious_room_kwh
-        depth = deepened(stage.depth, excess_kwh, slack_kwh, scenario.depth_step)
-        if (depth == stage.depth).all():
-            return plan
-        stage = replace(stage, depth=depth)
+    with progress("Steps of the depth search") as advance:
+        while True:
+            options.seconds_left()
+            plan = solve_fast(stage, options)
+            excess_kwh = stage.anxious_energy_kwh(plan.charge_kwh) - stage.anxious_room_kwh
+            depth = deepened(stage.depth, excess_kwh, slack_kwh, scenario.depth_step)
+            if (depth == stage.depth).all():
+                return plan
+            stage = replace(stage, depth=depth)
+            advance(1)
 
 
 def settled(stage: Stage, scenario: AnxietyScenario, options: Options) -> Stage:

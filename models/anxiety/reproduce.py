@@ -12,6 +12,7 @@ from ..core.result import Result
 from ..core.summary import Comparison
 
 RUNS = 100
+FLEET_SIZES = (50, 100)
 
 # By case: the experiment, and for each column of `vehicles` the paper's values, EV by EV.
 PAPER_TABLES: dict[str, tuple[str, dict[str, tuple[float, ...]]]] = {
@@ -38,7 +39,8 @@ _LARGE_DAY = {
 
 
 def reproduce(options: Options) -> list[Comparison]:
-    return [*small_studies(options), *large_day(options)]
+    large = [row for evs in FLEET_SIZES for row in large_day(options, evs)]
+    return [*small_studies(options), *large]
 
 
 def small_studies(options: Options) -> list[Comparison]:
@@ -56,10 +58,10 @@ def small_studies(options: Options) -> list[Comparison]:
     return comparisons
 
 
-def large_day(options: Options, runs: int = RUNS) -> list[Comparison]:
+def large_day(options: Options, evs: int, runs: int = RUNS) -> list[Comparison]:
     """The paper gives only the direction of each change, in the words under its figure 7."""
-    day, rows = load("anxiety", "large-day"), []
-    with progress("Large days", runs) as advance:
+    day, rows = load("anxiety", "large-day", overrides={"fleet.count": evs}), []
+    with progress(f"Days of {evs} EVs", runs) as advance:
         for seed in range(runs):
             result = solve_with(load(day, overrides={"seed": seed}), options.for_checks())
             rows.append(_certified(result).metrics)
@@ -69,7 +71,7 @@ def large_day(options: Options, runs: int = RUNS) -> list[Comparison]:
         anxious, calm = metrics[key], metrics[f"non_anxious_{key}"]
         comparisons.append(
             Comparison(
-                f"Section IV-B, {runs} days",
+                f"Section IV-B, {runs} days of {evs} EVs",
                 f"{quantity}, anxious / not",
                 math.nan,
                 float(anxious.mean() / calm.mean()),

@@ -19,12 +19,13 @@ from ..core.fields import (
     Series,
 )
 from ..core.grid_section import GridPlayer
-from ..core.limits import require_schedule_size, require_within
+from ..core.limits import require_within
 from ..core.players import Players
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
 
-MAX_VEHICLE_SLOTS = 50_000_000  # solving takes up to 300 bytes for each slot of a stay
+MAX_VEHICLES = 1_000_000
+MAX_VEHICLE_SLOTS = 50_000_000  # a result is worked out in several such tables at once
 
 Behaviour = Literal["none", "low", "mid", "high"]
 _Power = Annotated[Series, PerSlot("kW", NonNegative)]
@@ -213,7 +214,7 @@ class AnxietyScenario(TimedScenario):
             count += int(self.vehicles.floats("count").sum())
         if not count:
             raise KeyProblemError(("vehicles",), "is required, or else a [fleet] section")
-        require_schedule_size(count, self.horizon.slots)
+        require_within(count, MAX_VEHICLES, "EVs at one station", "use fewer")
         remedy = "use longer slots or fewer EVs"
         require_within(count * self.horizon.slots, MAX_VEHICLE_SLOTS, "EVs × slots", remedy)
         return self

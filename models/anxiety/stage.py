@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.limits import require_within
 from .drivers import Drivers
 from .supply import Supply
+
+MAX_CELLS = 10_000_000  # solving takes about 400 bytes a cell
 
 
 def anxiety_shape(behaviour: Ints, elapsed: Floats) -> Floats:
@@ -67,6 +70,7 @@ class Stage:
         first = np.maximum(np.floor(drivers.arrival[vehicles]), now).astype(np.int64)
         stop = np.ceil(drivers.departure[vehicles]).astype(np.int64)
         starts = np.concatenate([[0], np.cumsum(stop - first)])
+        require_within(starts[-1], MAX_CELLS, "slots of all stays", "use longer slots or fewer EVs")
         owner = np.repeat(np.arange(len(vehicles)), stop - first)
         slot = np.arange(starts[-1]) + (first - starts[:-1])[owner]
         driver = vehicles[owner]

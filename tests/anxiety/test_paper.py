@@ -23,7 +23,7 @@ def test_anxious_energy_falls_from_none_to_high(comparisons):
 
 
 def test_on_large_days_anxiety_sells_more_and_misses_less():
-    profit, missed, cost_per_kwh = (row.ours for row in large_day(Options(), runs=2))
+    profit, missed, cost_per_kwh = (row.ours for row in large_day(Options(), evs=100, runs=2))
     assert profit > 1 > missed
     assert 1 <= cost_per_kwh < 1.05
 
