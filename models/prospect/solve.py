@@ -125,18 +125,12 @@ def _play_with(
 
 
 def _finding(tables: Tables, metrics: Mapping[str, Metric], is_certified: bool) -> str:
-    starts = sorted(
-        set(tables["starts"].query("probability > 0")[["slot", "time"]].itertuples(False))
-    )
-    when = (
-        f"at {starts[0].time}"
-        if len(starts) == 1
-        else f"from {starts[0].time} to {starts[-1].time}"
-    )
-    kind = "pure" if metrics["subgames_played"] == 1 else "mixed"
-    setting = (
-        f"In a {kind} equilibrium" if is_certified else "In this play, which is no equilibrium,"
-    )
+    times = tables["starts"].query("probability > 0").sort_values("slot")["time"].tolist()
+    when = f"at {times[0]}" if times[0] == times[-1] else f"from {times[0]} to {times[-1]}"
+    kind = "a pure" if metrics["pure_equilibria"] else "an approximate"
+    if metrics["subgames_played"] != 1:
+        kind = "a mixed"
+    setting = f"In {kind} equilibrium" if is_certified else "In this play, which is no equilibrium,"
     equilibrium = tables["policies"].set_index("policy").loc["equilibrium"]
     cost = _change(equilibrium["mean_saving_percent"])
     ratio = _change(equilibrium["peak_to_average_reduction_percent"])

@@ -94,6 +94,8 @@ def _pure_equilibria(result: Result) -> Iterator[Block]:
             "total cost": shown["total_cost"].to_numpy(),
         }
     )
+    if len(pure) > 1:
+        table["above the best"] = table["total cost"] - table["total cost"][0]
     title = f"Pure equilibria: {len(pure):,}"
     if not metrics["pure_equilibria_complete"]:
         title += " found"

@@ -179,3 +179,10 @@ def test_epsilon_is_weighted_but_reported_costs_are_not(mixed):
     assert mixed.tables["aggregators"]["learned_cost"].tolist() == pytest.approx(true_costs)
     slots = mixed.tables["slots"]
     assert (slots["learned_load_kwh"] - slots["base_load_kwh"]).sum() == pytest.approx(11 + 20)
+
+
+def test_a_wide_tolerance_accepts_the_closest_profile_as_approximate(mixed, monkeypatch):
+    monkeypatch.setattr(mixed_search, "_MOST_SUPPORTS", 0)
+    result = evgames.solve(evgames.load(mixed.scenario, overrides={"tolerance": 0.01}))
+    assert 1e-6 < result.certificate.max_gain < 0.01
+    assert result.finding.startswith("In an approximate equilibrium")
