@@ -16,6 +16,7 @@ from .fleet import Fleet
 from .market import Market
 from .model import potential_model
 
+_DUST_KWH = 5e-9
 _WIDEST_TIER = 300  # the ratio of counts that a solver resolves in one model
 
 
@@ -41,20 +42,26 @@ def changed_optimum(
     model: pyo.ConcreteModel, market: Market, fleet: Fleet, options: Options
 ) -> Optimum:
     """Of a model that the user built and may have changed."""
-    has_plans = model.component("charge_kwh") is not None
-    if not has_plans or (list(model.vehicles), len(model.slots)) != (
-        list(fleet.names),
-        fleet.slots,
-    ):
-        raise InputError("The model's EVs or slots are not this scenario's: build it again.")
+    require_model_of(model, fleet, "charge_kwh")
     return _optimum(model, market, fleet, options)
+
+
+def require_model_of(model: pyo.ConcreteModel, fleet: Fleet, component: str) -> None:
+    expected = (list(fleet.names), fleet.slots)
+    if model.component(component) is None or (list(model.vehicles), len(model.slots)) != expected:
+        raise InputError("The model's EVs, slots or grid are not this scenario's: build it again.")
+
+
+def read_plans(model: pyo.ConcreteModel, fleet: Fleet) -> Floats:
+    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
+    # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
+    schedule_kwh[np.abs(schedule_kwh) < _DUST_KWH] = 0
+    return schedule_kwh
 
 
 def _optimum(model: pyo.ConcreteModel, market: Market, fleet: Fleet, options: Options) -> Optimum:
     solution = solve_model(model, options)
-    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
-    # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
-    schedule_kwh[np.abs(schedule_kwh) < 1e-10 * fleet.capacity_kwh[:, None]] = 0
+    schedule_kwh = read_plans(model, fleet)
     duals = None
     if len(solution.duals) and model.component("potential") is not None and model.potential.active:
         duals = read_duals(model, solution, market, fleet, schedule_kwh)

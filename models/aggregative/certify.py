@@ -1,5 +1,7 @@
 """Every EV's own problem (17), solved again at the prices that the schedule itself gives."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Floats
@@ -20,7 +22,7 @@ from .tariff import Tariff
 from .water_filling import Work, deviate_all
 
 SAMPLE_SIZE = 10
-_LEAST_BILL = 0.01  # a smaller bill counts as that for this share of the battery at a mean price
+_LEAST_BILL = 0.1  # a smaller bill counts as that for this share of an EV's energy at a mean price
 _CONSTRAINTS = (
     "state of charge within limits (2)",
     "enough charge at the end (2), (3)",
@@ -31,7 +33,11 @@ _CONSTRAINTS = (
 def certify(scenario: AggregativeScenario, tables: Tables, options: Options) -> Certificate:
     fleet = fleet_of(scenario)
     schedule_kwh = read_schedule(tables, fleet.names, fleet.slots)
-    return certify_schedule(scenario, Market.of(scenario, fleet), fleet, schedule_kwh, options)
+    market = Market.of(scenario, fleet)
+    if scenario.is_managed:
+        surcharge = read_schedule(tables, list(fleet.buses), fleet.slots, "surcharges")
+        market = replace(market, adder=np.ascontiguousarray(surcharge))
+    return certify_schedule(scenario, market, fleet, schedule_kwh, options)
 
 
 def certify_schedule(
@@ -44,11 +50,13 @@ def certify_schedule(
     """The certificate in `market`, whose adder the EVs pay too."""
     load_kwh = fleet.load_kwh(schedule_kwh)
     price = market.price(load_kwh) + market.adder
-    gains, bills, *excesses = _audit(market, fleet, schedule_kwh, price, options)
+    gains, bills, energy_kwh, *excesses = _audit(market, fleet, schedule_kwh, price, options)
 
+    # Not the battery alone, which may be set huge so as never to bind.
+    size_kwh = np.minimum(np.maximum(energy_kwh, energy_kwh.mean() or np.inf), fleet.capacity_kwh)
     # Where the fleet drives all prices to zero, the baseline still gives them a size.
     price_size = max(np.abs(price).mean(), np.abs(market.baseline_price).mean()) or 1.0
-    scale = np.maximum(np.abs(bills), _LEAST_BILL * price_size * fleet.capacity_kwh)
+    scale = np.maximum(np.abs(bills), _LEAST_BILL * price_size * size_kwh)
     worst = int(np.argmax(gains / scale))
     checks = [
         gain_check(
@@ -62,19 +70,23 @@ def certify_schedule(
             market, fleet, schedule_kwh, load_kwh, scale, worst, scenario.seed, options
         ),
         *(
-            violation_check(description, fleet.names, excess=excess, scale=fleet.capacity_kwh)
+            violation_check(description, fleet.names, excess=excess, scale=size_kwh)
             for description, excess in zip(_CONSTRAINTS, excesses, strict=True)
         ),
     ]
+    if scenario.is_managed:
+        from .grid_checks import grid_checks  # pandapower takes seconds to import
+
+        checks += grid_checks(scenario, market, fleet, schedule_kwh, options)
     return Certificate(tuple(checks), scenario.tolerance)
 
 
 def _audit(
     market: Market, fleet: Fleet, schedule_kwh: Floats, price: Floats, options: Options
 ) -> Floats:
-    """Rows: each EV's gain, its bill, and the kWh by which it breaks each of `_CONSTRAINTS`."""
+    """Rows: each EV's gain, bill, kWh bought or needed, and excess over each of `_CONSTRAINTS`."""
     slope = market.slope_per_kwh
-    tariff, findings = Tariff.of(price, 2 * slope), np.empty((len(fleet), 5))
+    tariff, findings = Tariff.of(price, 2 * slope), np.empty((len(fleet), 6))
 
     def on_part(rows: slice, envelope: Envelope) -> int:
         plans, bus = np.require(schedule_kwh[rows], float, ["C", "W"]), fleet.bus[rows]
@@ -106,7 +118,8 @@ def _compare(
             shortfall = envelope.least_kwh[ev, t] - bought
             power_excess = max(power_excess, -x, x - envelope.max_kwh[ev, t])
         findings[ev, 0], findings[ev, 1] = gain, bill
-        findings[ev, 2], findings[ev, 3], findings[ev, 4] = soc_excess, shortfall, power_excess
+        findings[ev, 2] = max(bought, bought + shortfall)
+        findings[ev, 3], findings[ev, 4], findings[ev, 5] = soc_excess, shortfall, power_excess
 
 
 def _check_by_solver(

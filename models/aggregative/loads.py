@@ -5,7 +5,10 @@ from typing import cast
 import pandas as pd
 
 from ..core.decisions import read_schedule
+from ..core.options import Options
 from ..core.result import Result
+from . import fast
+from .market import Market
 from .policies import uncontrolled_bus_load_kwh
 from .population import fleet_of
 from .scenario import AggregativeScenario
@@ -18,6 +21,9 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
         "equilibrium": fleet.bus_load_kwh(read_schedule(result.tables, fleet.names, fleet.slots)),
         "uncontrolled": uncontrolled_bus_load_kwh(fleet),
     }
+    if scenario.is_managed:
+        unmanaged_kwh, _ = fast.equilibrium(Market.of(scenario, fleet), fleet, Options())
+        loads_kwh["unmanaged"] = fleet.bus_load_kwh(unmanaged_kwh)
     return {
         policy: pd.DataFrame(load_kwh.T / scenario.horizon.step_hours, columns=list(fleet.buses))
         for policy, load_kwh in loads_kwh.items()

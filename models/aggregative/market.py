@@ -1,6 +1,6 @@
 """The market as arrays, and equation (6)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,9 @@ class Market:
             other_demand_mwh=scenario.per_slot(section.other_demand_mwh) * share,
             adder=np.zeros((len(fleet.buses), scenario.horizon.slots)),
         )
+
+    def without_adder(self) -> "Market":
+        return replace(self, adder=np.zeros_like(self.adder))
 
     @property
     def slope_per_kwh(self) -> Floats:

@@ -19,13 +19,16 @@ from ..core.fields import (
     Section,
     Series,
 )
-from ..core.grid_section import GridPlayer
+from ..core.grid_section import GridPlayer, TimedGrid
 from ..core.players import Players, Row
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
 
 # A belief's name becomes a policy, and a prefix of metrics.
-_RESERVED_NAMES = ("equilibrium", "uncontrolled", "price_taking", "least", "price_of_anarchy")
+_RESERVED_NAMES = (
+    *("equilibrium", "uncontrolled", "unmanaged", "price_taking"),
+    *("least", "price_of_anarchy"),
+)
 
 
 class MarketSection(Section):
@@ -145,6 +148,13 @@ class Belief(Section):
         return self.daily_km is not None or self.earlier_minutes != 0
 
 
+class ManagedGrid(TimedGrid):
+    """A network whose limits the equilibrium can be made to hold."""
+
+    managed: bool = False
+    """Find the surcharges, for each bus and slot, that keep the equilibrium within the limits."""
+
+
 class AggregativeScenario(TimedScenario):
     """EVs that each minimise their own bill in a day-ahead market."""
 
@@ -156,6 +166,12 @@ class AggregativeScenario(TimedScenario):
     """EVs generated from a driving model or from trips."""
     beliefs: tuple[Belief, ...] = ()
     """Robustness studies."""
+    grid: ManagedGrid | None = None
+    """The network to run the equilibrium through."""
+
+    @property
+    def is_managed(self) -> bool:
+        return self.grid is not None and self.grid.managed
 
     @model_validator(mode="after")
     def _has_one_kind_of_players(self) -> Self:

@@ -7,16 +7,17 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
+from ..core.decisions import schedule_table
 from ..core.errors import InputError
 from ..core.options import AUTO, Options
 from ..core.result import Metric, Result
 from ..core.summary import format_cell
 from . import central, fast
-from .anarchy import bounded_optima, solved_optima
+from .anarchy import planner_optima
 from .certify import certify_schedule
 from .duals import duals_table
 from .fleet import Fleet
-from .market import Market
+from .market import KWH_PER_MWH, Market
 from .model import potential_model, require_explicit_size
 from .population import distinct_vehicles, fleet_of
 from .scenario import AggregativeScenario
@@ -24,7 +25,8 @@ from .tables import anarchy_metrics, tabulate
 
 # In EVs × slots.
 MOST_CELLS_FOR_AUTO_CENTRAL = 2_400
-MOST_CELLS_FOR_EXACT_ANARCHY = 24_000
+
+_MOST_SLOTS_PER_EV = 200
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ def market_and_fleet(scenario: AggregativeScenario) -> tuple[Market, Fleet]:
 
 def build(scenario: AggregativeScenario, options: Options) -> pyo.ConcreteModel:
     require_explicit_size(distinct_vehicles(scenario), scenario.horizon.slots)
+    if scenario.is_managed:
+        from .grid_safe import Feeder
+
+        return Feeder(scenario, *market_and_fleet(scenario)).model(options)
     return potential_model(*market_and_fleet(scenario))
 
 
@@ -54,6 +60,8 @@ def solve(
 ) -> Result:
     algorithm = choose_algorithm(scenario, options, model)
     market, fleet = market_and_fleet(scenario)
+    if scenario.is_managed:
+        return _solve_managed(scenario, market, fleet, options, model)
     if algorithm == "fast":
         return report(scenario, market, fleet, play_fast(market, fleet, options), options)
     result = report(scenario, market, fleet, play_central(market, fleet, options, model), options)
@@ -63,6 +71,37 @@ def solve(
     note = f"The answer of {result.solver} missed the tolerance, so the fast algorithm was used."
     result = report(scenario, market, fleet, play_fast(market, fleet, options), options)
     return replace(result, notes=(*result.notes, note))
+
+
+def _solve_managed(
+    scenario: AggregativeScenario,
+    market: Market,
+    fleet: Fleet,
+    options: Options,
+    model: pyo.ConcreteModel | None,
+) -> Result:
+    from .grid_safe import Feeder  # pandapower takes seconds to import
+
+    managed = Feeder(scenario, market, fleet).manage(options, model)
+    surcharge, schedule_kwh = managed.surcharge, managed.schedule_kwh
+    metrics: dict[str, Metric] = {
+        "surcharge_max": float(surcharge.max()),
+        "surcharge_min": float(surcharge.min()),
+        "surcharge_revenue": float((surcharge * fleet.bus_load_kwh(schedule_kwh)).sum())
+        / KWH_PER_MWH,
+        "rounds": managed.rounds,
+    }
+    tables = {"surcharges": schedule_table(list(fleet.buses), surcharge)}
+    play = Play(schedule_kwh, "central", managed.solver, tables, metrics)
+    result = report(scenario, replace(market, adder=surcharge), fleet, play, options)
+    steering = "The grid's limits hold without any surcharge."
+    if surcharge.any():
+        steering = (
+            f"Surcharges of up to {format_cell(float(abs(surcharge).max()))} per MWh, in "
+            f"{surcharge.any(axis=0).sum()} of {fleet.slots} slots, hold the grid's limits."
+        )
+    finding = f"{steering} {result.finding}" if result.certificate.certified else result.finding
+    return replace(result, finding=finding, solved_model=lambda: managed.model)
 
 
 def _needs_solver(options: Options, model: pyo.ConcreteModel | None) -> bool:
@@ -79,8 +118,15 @@ def choose_algorithm(
     if algorithm == "fast" and needs_solver:
         what = "a changed model" if model is not None else "a solver or its options"
         raise InputError(f"The fast algorithm cannot take {what}: use the central algorithm.")
+    if scenario.is_managed:
+        if algorithm == "fast":
+            raise InputError("The fast algorithm cannot take grid.managed: use the central one.")
+        fast.require_fast_size(slots)
+        algorithm = "central"
     if algorithm == AUTO:
-        suits_pyomo = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or slots > fast.MAX_FAST_SLOTS
+        # The Pyomo model grows with EVs × slots, and the fast path's Jacobian with slots².
+        is_long = slots > min(_MOST_SLOTS_PER_EV * rows, fast.MAX_FAST_SLOTS)
+        suits_pyomo = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or is_long
         algorithm = "central" if needs_solver or suits_pyomo else "fast"
     if algorithm == "central":
         require_explicit_size(rows, slots)
@@ -110,13 +156,10 @@ def report(
 ) -> Result:
     """Certify the plans in `market`, and set them beside the other policies and the optima."""
     certificate = certify_schedule(scenario, market, fleet, play.schedule_kwh, options)
+    market = market.without_adder()
     tables, metrics = tabulate(scenario, market, fleet, play.schedule_kwh, options)
     load_kwh = fleet.load_kwh(play.schedule_kwh)
-    is_small = play.schedule_kwh.size <= MOST_CELLS_FOR_EXACT_ANARCHY
-    if play.algorithm == "central" and (is_small or fleet.slots > fast.MAX_FAST_SLOTS):
-        optima = solved_optima(market, fleet, options)
-    else:
-        optima = bounded_optima(market, fleet, load_kwh, options)
+    optima = planner_optima(market, fleet, load_kwh, options, by_solver=play.algorithm == "central")
     metrics |= {**anarchy_metrics(market, load_kwh, optima), **play.metrics}
     return Result(
         scenario=scenario,

@@ -10,6 +10,7 @@ from ..core.decisions import schedule_table
 from ..core.metrics import peak_to_average, ratio
 from ..core.options import Options
 from ..core.result import Metric
+from . import fast
 from .anarchy import Optima
 from .beliefs import Outcome, play
 from .fleet import Fleet
@@ -32,6 +33,8 @@ def tabulate(
         "uncontrolled": uncontrolled_bus_load_kwh(fleet).sum(axis=0),
         "price_taking": price_taking_load_kwh(market, fleet),
     }
+    if scenario.is_managed:
+        loads_kwh["unmanaged"] = fleet.load_kwh(fast.equilibrium(market, fleet, options)[0])
     slots = scenario.horizon.table(
         baseline_price=market.baseline_price,
         price_slope=market.price_slope,
@@ -76,7 +79,9 @@ def anarchy_metrics(market: Market, load_kwh: Floats, optima: Optima) -> dict[st
     """A ratio has no meaning where the optimum is not positive. The difference always has."""
 
     def against(cost: float, least: float) -> float:
-        return cost / least if least > 0 and load_kwh.any() else math.nan
+        if least <= 0 or not load_kwh.any():
+            return math.nan
+        return 1.0 if math.isclose(cost, least, rel_tol=1e-12) else cost / least
 
     return {
         "price_of_anarchy": against(market.social_cost(load_kwh), optima.social_cost),
