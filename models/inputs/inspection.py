@@ -41,7 +41,9 @@ Facts = dict[str, Any]
 
 def inspect_file(path: Path, options: Mapping[str, Any]) -> Facts:
     """`options` are the keys of a reference to the file, such as `column` and `day`."""
-    reference = {**options, "file": str(path)}
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path.name} is a scenario, not a data file: run it with --case.")
+    reference = {**options, "file": path.name or "."}
     notes: list[str] = []
     try:
         if _is_network(path):

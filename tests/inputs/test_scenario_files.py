@@ -61,6 +61,11 @@ def test_usual_slips_get_their_remedy(write, old, new, hint):
         evgames.load(write(SCENARIO.replace(old, new), "scenario.toml"))
 
 
+def test_inspect_points_a_scenario_to_case(write, cli):
+    run = cli("--inspect", write(SCENARIO, "scenario.toml"))
+    assert (run.exit_code, "--case" in run.err) == (2, True)
+
+
 def test_a_file_set_on_a_bundled_case_is_found_in_the_working_folder(write, monkeypatch, tmp_path):
     slots = evgames.load("retailer").slots
     write("kW\n" + "5\n" * slots, "mine.csv")
