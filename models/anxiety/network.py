@@ -114,7 +114,7 @@ def _averaging_steps(laplacian: Floats) -> list[float]:
         steps, probe = _stable_order(distinct), np.cos(np.arange(len(laplacian)) ** 2)
         for step in steps:
             probe = probe - step * laplacian @ probe
-        if np.ptp(probe) < 1e-6:
+        if np.ptp(probe) < 1e-13:  # some spectra magnify rounding, which would stall the rounds
             return steps
     angles = np.pi * (np.arange(degree) + 0.5) / degree
     return _stable_order((high + low) / 2 + (high - low) / 2 * np.cos(angles))
