@@ -7,15 +7,18 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..solvers.gateway import solve_model
-from .fast import clear
+from .fast import MAX_FAST_SLOTS, clear
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .model import least_bill_model, welfare_model
 from .response import respond
 from .tariff import Tariff
 
-_SAMPLE_SIZE = 30_000
-_OWN_SHARE = 1e-7  # a planner's problem has no own term, but Newton's method needs a trace
+# In EVs × slots.
+_MOST_CELLS_SOLVED = 24_000
+_SAMPLE_CELLS = 720_000
+
+_OWN_SHARE = 1e-6  # a planner's problem has no own term, but Newton's method needs a trace
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,22 @@ class Optima:
     social_cost: float
     bill: float
     is_exact: bool
+
+
+def planner_optima(
+    market: Market, fleet: Fleet, load_kwh: Floats, options: Options, *, by_solver: bool
+) -> Optima:
+    """From the Pyomo models if asked and they are small, and else bounds. The load is feasible."""
+    if fleet.slots > MAX_FAST_SLOTS:
+        return solved_optima(market, fleet, options)
+    if by_solver and len(fleet) * fleet.slots <= _MOST_CELLS_SOLVED:
+        solved = solved_optima(market, fleet, options)
+        # An optimum that the load at hand beats is a solver's failure.
+        slack = 1e-7 * float(np.abs(market.price(load_kwh)) @ load_kwh) / KWH_PER_MWH + 1e-9
+        costs = market.social_cost(load_kwh), market.bill(load_kwh)
+        if solved.social_cost <= costs[0] + slack and solved.bill <= costs[1] + slack:
+            return solved
+    return bounded_optima(market, fleet, load_kwh, options)
 
 
 def solved_optima(market: Market, fleet: Fleet, options: Options) -> Optima:
@@ -44,7 +63,7 @@ def bounded_optima(market: Market, fleet: Fleet, load_kwh: Floats, options: Opti
     """
     plain = replace(market, adder=np.zeros_like(market.adder))
     steep = replace(plain, price_slope=2 * market.price_slope)
-    sample = fleet.sample(_SAMPLE_SIZE)
+    sample = fleet.sample(_SAMPLE_CELLS // fleet.slots)
     # Among many EVs, the equilibrium is nearer the social optimum than a sample's optimum is.
     if sample is fleet or market.adder.any():
         load_kwh = _planned_load_kwh(plain, sample, options)
@@ -57,10 +76,9 @@ def bounded_optima(market: Market, fleet: Fleet, load_kwh: Floats, options: Opti
 
 def _planned_load_kwh(market: Market, fleet: Fleet, options: Options) -> Floats:
     """From the prices rather than the plans, which are sensitive to their last digits."""
-    rise = (
-        clear(market, fleet, options, own_weight=_OWN_SHARE * fleet.vehicles).price
-        - market.baseline_price
-    )
+    own_weight = _OWN_SHARE * fleet.vehicles
+    clearing = clear(market, fleet, options, own_weight=own_weight, exactly=False)
+    rise = clearing.price - market.baseline_price
     return np.divide(rise, market.slope_per_kwh, out=np.zeros_like(rise), where=rise != 0)
 
 

@@ -53,11 +53,13 @@ class DualPoint:
 
     def step_to(self, softness: float) -> Floats:
         """The step that clears the market at `softness`, if no EV's tight constraints change."""
-        ratio, moves = self.softness / softness, np.flatnonzero(self.supply)
-        matrix = ratio * self.response[moves][:, moves] + np.diag(self.supply[moves])
+        ratio, moves = self.softness / softness, self.supply > 0
         excess_kwh = self.gradient + (ratio - 1) * self.totals.drift_kwh
-        step = np.zeros_like(self.price)
-        step[moves] = np.linalg.solve(matrix, excess_kwh[moves])
+        step = np.divide(excess_kwh, self.supply, out=np.zeros_like(self.price), where=moves)
+        # Only slots in which some EV would respond are coupled, and they are often few.
+        coupled = np.flatnonzero(moves & (self.response.diagonal() > 0))
+        matrix = ratio * self.response[np.ix_(coupled, coupled)] + np.diag(self.supply[coupled])
+        step[coupled] = np.linalg.solve(matrix, excess_kwh[coupled])
         return step
 
     def bend(self, direction: Floats) -> float:

@@ -24,7 +24,7 @@ from .dual_function import DualPoint
 from .fleet import Fleet
 from .market import Market
 from .response import respond
-from .tariff import Tariff
+from .tariff import TINY_PRICE, Tariff
 
 MAX_FAST_SLOTS = 3000  # the Jacobian is dense
 MOST_PASSES = 1000
@@ -34,6 +34,7 @@ _FIRST_SAMPLE = 200
 _SAMPLE_GROWTH = 12
 _SAMPLE_SOFTNESS = 0.2
 _SAFE_LEAP = 4.0
+_PASSES_AFTER_LEAP = 12  # a longer leap that has not settled by then is taken back
 _NEAR = 0.01  # the dual function's shortfall, as a share of the own term
 _MOST_TRIALS = 60
 
@@ -71,6 +72,7 @@ def clear(
     options: Options,
     *,
     own_weight: float = 1.0,
+    exactly: bool = True,
     schedule_kwh: Floats | None = None,
 ) -> Clearing:
     """Minimise the potential, with the EVs' own term times `own_weight`. Nash's weight is 1."""
@@ -85,7 +87,7 @@ def clear(
             point = search.soften(search.at(price, softness), floor)
             softness, price = floor, point.price + point.step
         search = _Search(market, fleet, options, advance, schedule_kwh, final)
-        point = search.settle(search.soften(search.at(price, softness), final), exactly=True)
+        point = search.settle(search.soften(search.at(price, softness), final), exactly)
     return Clearing(point.price, point.totals.load_kwh, search.passes)
 
 
@@ -111,7 +113,8 @@ class _Search:
     def supply(self) -> Floats:
         """A slope too small to move the price by a rounding error counts as none."""
         slope, most_kwh = self.market.slope_per_kwh, self.fleet.count @ self.fleet.slot_kwh
-        moves = slope * most_kwh > _EPSILON * np.abs(self.market.baseline_price).max()
+        price_size = max(np.abs(self.market.baseline_price).max(), TINY_PRICE)
+        moves = slope * most_kwh > _EPSILON * price_size
         return np.divide(1, slope, out=np.zeros_like(slope), where=moves)
 
     def at(self, price: Floats, softness: float) -> DualPoint:
@@ -130,24 +133,27 @@ class _Search:
         while point.softness > target:
             softness = max(target, point.softness / leap)
             leap = point.softness / softness
-            trial = self.at(point.price + point.step_to(softness), softness)
-            if leap > _SAFE_LEAP and trial.shortfall > point.own_term / np.sqrt(leap):
+            trial, passes = self.at(point.price + point.step_to(softness), softness), self.passes
+            if leap > _SAFE_LEAP and trial.shortfall <= point.own_term / np.sqrt(leap):
+                while not self._is_near(trial) and self.passes < passes + _PASSES_AFTER_LEAP:
+                    trial = self._line_search(trial)
+            if leap > _SAFE_LEAP and not self._is_near(trial):
                 leap = max(np.sqrt(leap), _SAFE_LEAP)
                 continue
-            passes = self.passes
             point = self.settle(trial)
             leap = max(leap**2 if passes == self.passes else leap, _SAFE_LEAP)
         return point
 
     def settle(self, point: DualPoint, exactly: bool = False) -> DualPoint:
         """Newton steps, until the prices are right, or else near enough to soften further."""
-        while not self._is_cleared(point):
-            if not exactly and point.shortfall <= _NEAR * point.own_term:
-                break
+        while not (self._is_cleared(point) if exactly else self._is_near(point)):
             if self.passes >= MOST_PASSES:
                 raise self._failure(point)
             point = self._line_search(point)
         return point
+
+    def _is_near(self, point: DualPoint) -> bool:
+        return point.shortfall <= _NEAR * point.own_term or self._is_cleared(point)
 
     def _is_cleared(self, point: DualPoint) -> bool:
         market = self.market

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 
+TINY_PRICE = 1e-100  # the size of prices that are all zero: reciprocals must stay finite
+
 
 class Tariff(NamedTuple):
     """What EVs face. `price` and `order` have a row for each bus."""
@@ -18,7 +20,7 @@ class Tariff(NamedTuple):
     @classmethod
     def of(cls, price: Floats, curvature: Floats) -> "Tariff":
         # The least curvature moves no price by a rounding error. It shares ties evenly.
-        least = 1e-24 * (np.abs(price).max() + curvature.max() or 1.0)
+        least = 1e-24 * max(np.abs(price).max() + curvature.max(), TINY_PRICE)
         return cls(price, np.argsort(price, kind="stable"), np.maximum(curvature, least))
 
 

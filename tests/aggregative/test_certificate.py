@@ -58,3 +58,10 @@ def test_one_nudged_ev_among_thousands_is_found_and_checked_by_the_solver(denmar
 def test_the_certificate_ignores_the_results_own_prices(small_fleet):
     slots = small_fleet.tables["slots"].assign(price=0.0)
     assert evgames.certify(small_fleet, {"slots": slots}) == small_fleet.certificate
+
+
+def test_a_huge_battery_hides_nothing(game):
+    scenario = game([10, 18, 50], 1000, {"driving_kwh": [0, 0, 10], "capacity_kwh": 1e9})
+    assert certify(scenario, [0, 0, 0]).max_violation == approx(1)
+    assert certify(scenario, [5, 5, 0]).max_gain == approx(8 / 190, rel=1e-4)
+    assert evgames.solve(scenario).metrics["mean_price"] == approx(18.2)

@@ -57,7 +57,7 @@ def test_the_answer_does_not_depend_on_the_threads(denmark, monkeypatch):
 def test_bounds_from_a_sample_still_hold(denmark, monkeypatch):
     market, fleet = market_and_fleet(denmark(100))
     load_kwh = fleet.load_kwh(play_fast(market, fleet, Options()).schedule_kwh)
-    monkeypatch.setattr(anarchy, "_SAMPLE_SIZE", 30)
+    monkeypatch.setattr(anarchy, "_SAMPLE_CELLS", 30 * 24)
     bound = anarchy.bounded_optima(market, fleet, load_kwh, Options())
     exact = anarchy.solved_optima(market, fleet, Options())
     assert 0.97 * exact.bill < bound.bill < exact.bill
