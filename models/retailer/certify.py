@@ -19,7 +19,6 @@ from .scenario import RetailerScenario
 from .uncapped import UncappedProblem
 
 _MOST_QP_VARIABLES = 3000
-_SMALL_NEED = 1e-3  # of what the charger could draw: smaller needs are measured against this
 
 
 @dataclass(frozen=True)
@@ -142,14 +141,12 @@ def _charging_checks(
         if (is_base_load := ~is_player[rows]).any():
             allowed[is_base_load] = chunk[is_base_load].uncontrolled_kwh()
         outside_kwh[rows] = np.abs(kwh - allowed).sum(axis=1)
-    most_kwh = fleet.power_kw * fleet.horizon.step_hours * (fleet.end - fleet.begin)
-    scale = np.clip(fleet.need_kwh, _SMALL_NEED * most_kwh, most_kwh)
     description = "charging within stay and power" + (
         "" if is_player.all() else ", or as base load"
     )
-    checks = [violation_check(description, fleet.names, excess=outside_kwh, scale=scale)]
+    checks = [violation_check(description, fleet.names, excess=outside_kwh, scale=fleet.scale_kwh)]
 
-    players, scale = market.players, scale[is_player]
+    players, scale = market.players, market.players.scale_kwh
     short_kwh = players.need_kwh - schedule_kwh.sum(axis=1)[is_player]
     if least_shortfall_kwh == 0:
         met = violation_check("every need met", players.names, excess=abs(short_kwh), scale=scale)

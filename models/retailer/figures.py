@@ -48,7 +48,7 @@ def _actual_loads(slots: pd.DataFrame, horizon: Horizon) -> Figure:
         load_kw = slots[f"{prefix(policy)}actual_total_load_kw"]
         axes.stairs(load_kw, baseline=None, label=label, **style.line(series))
     axes.set(ylabel="Total load (kW)", ylim=(0, None))
-    return _finished(figure, axes, horizon, 5)
+    return _finished(figure, axes, horizon, 3)
 
 
 def _prices(result: Result, horizon: Horizon) -> Figure:

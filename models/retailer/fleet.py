@@ -55,6 +55,12 @@ class Fleet:
         return self.need_kwh / (self.power_kw * self.horizon.step_hours)
 
     @cached_property
+    def scale_kwh(self) -> Floats:
+        """What errors are measured against: the need, unless it is tiny beside what fits."""
+        fits_kwh = self.power_kw * self.horizon.step_hours * (self.end - self.begin)
+        return np.maximum(self.need_kwh, 1e-3 * fits_kwh)
+
+    @cached_property
     def slack(self) -> Floats:
         """1 − E/(μδT): the share of the stay that the customer can spare."""
         return 1 - self.need_slots / (self.end - self.begin)
@@ -82,9 +88,9 @@ class Fleet:
         return slots_at_full_power * (self.power_kw * self.horizon.step_hours)[:, None]
 
     def shortfall_kwh(self, schedule_kwh: Floats) -> Floats:
-        """What each battery lacks. Less than a millionth of the need is rounding."""
+        """What each battery lacks. What the certificate takes for rounding is none."""
         short_kwh = self.energy_kwh - self.efficiency * schedule_kwh.sum(axis=1)
-        return np.where(short_kwh > 1e-6 * self.energy_kwh, short_kwh, 0.0)
+        return np.where(short_kwh > 1e-6 * self.efficiency * self.scale_kwh, short_kwh, 0.0)
 
     def plugged_in(self, amounts: Floats) -> Floats:
         """For each slot, the sum of the rows' `amounts` (last axis), weighted by presence."""

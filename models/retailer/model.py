@@ -93,7 +93,8 @@ def optimum_model(market: Market, customers: Fleet) -> pyo.ConcreteModel:
 
 def add_prices(model: pyo.Block, market: Market, limits: Limits) -> None:
     unit = market.lowest_weight
-    start = np.clip(market.flat_price / unit, limits.lower, limits.upper).tolist()
+    guess = market.flat_price / unit if limits.start is None else limits.start
+    start = np.clip(guess, limits.lower, limits.upper).tolist()
     model.slots = pyo.RangeSet(0, market.horizon.slots - 1)
     model.relative_price = pyo.Var(
         model.slots,

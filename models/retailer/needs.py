@@ -72,6 +72,8 @@ class Limits:
     """Needs that are met exactly."""
     at_most: Needs
     """Needs that may go short, but may not be exceeded."""
+    start: Floats | None = None
+    """Prices known to meet all of this, for a local solver to start from."""
 
 
 def first_to_fill(market: Market, *keys: NDArray[Any]) -> Ints:

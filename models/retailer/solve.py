@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 
 from ..core.arrays import Floats
 from ..core.certificate import Certificate
-from ..core.errors import InputError
-from ..core.options import Options
+from ..core.errors import InputError, NoEquilibriumError
+from ..core.options import AUTO, Options
 from ..core.result import Metric, Result
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
@@ -19,7 +19,7 @@ from .scenario import RetailerScenario
 from .tables import tabulate
 from .uncapped import UncappedProblem
 
-_MOST_REFINEMENTS = 8
+_MOST_REFINEMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -92,13 +92,19 @@ def _solve_uncapped(market: Market, options: Options) -> _Answer:
     """
     problem = UncappedProblem.of(market, options)
     model = problem.mpec()
-    solution = problem.search(model, options)
-    price = values(model.price, model.slots)
+    try:
+        solution = problem.search(model, options)
+        solver, bound, price = solution.solver, solution.bound, values(model.price, model.slots)
+    except NoEquilibriumError as error:
+        # The least shortfall leaves so few prices that a solver can miss them all. One is known.
+        if problem.limits.start is None or error.status == "time_limit":
+            raise
+        solver = "scip" if options.solver == AUTO else options.solver
+        bound, price = None, problem.limits.start * market.lowest_weight
     for _ in range(_MOST_REFINEMENTS):
         nearby = uncapped_best(UncappedProblem.of(market, options.for_checks(), price), options)
-        bound = None if solution.bound is None else max(solution.bound, nearby.margin)
-        best = replace(nearby, margin_bound=bound)
-        answer = _certified(market, model, solution.solver, price, best, options)
+        best = replace(nearby, margin_bound=None if bound is None else max(bound, nearby.margin))
+        answer = _certified(market, model, solver, price, best, options)
         if answer.certificate.certified or nearby.price is None:
             break
         price = nearby.price

@@ -1,5 +1,7 @@
 """The policies, prices and customers, for reading."""
 
+from typing import cast
+
 import pandas as pd
 
 from ..core.result import Result
@@ -54,13 +56,13 @@ def _cap(result: Result) -> Exhibit:
         "shortfall_kwh": "shortfall (kWh)",
         "base_load_customers": "customers who are base load",
     }
-    metrics = result.metrics
+    metrics, cost = result.metrics, cast(float, result.metrics["cost_of_cap"])
     rows = [(label, metrics[key], metrics[f"capped_{key}"]) for key, label in labels.items()]
     return Exhibit(
         f"The cap of {format_cell(metrics['lowest_weight'])} per kWh would cost the retailer "
-        f"{format_cell(metrics['cost_of_cap'])}",
+        f"{format_cell(cost)}",
         pd.DataFrame(rows, columns=["", "no cap", "capped"], dtype=object),
-        "Needs come before profit, so the cost can be negative where the lower rows differ.",
+        "The cost is negative as needs come before profit." * (cost < 0),
     )
 
 

@@ -1,6 +1,6 @@
 """The retailer without the cap, who may price customers out of some slots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..solvers.gateway import Solution, solve_model
+from ..solvers.values import values
 from .fleet import Fleet
 from .market import ROUNDING, Market
 from .mpec import mpec_model, require_mpec_size, weight_key
@@ -38,6 +39,7 @@ class UncappedProblem:
             model.shortfall = pyo.Objective(expr=model.relative_shortfall)
             shortfall = solve_model(model, options, seed=market.scenario.seed).objective
             if shortfall > ROUNDING:
+                limits = replace(limits, start=values(model.relative_price, model.slots))
                 return cls(market, limits, shortfall * market.players_energy_kwh)
 
         upper = np.clip(_highest_meeting_needs(market) / market.lowest_weight, lower, upper)

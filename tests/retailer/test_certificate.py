@@ -7,7 +7,9 @@ from pytest import approx
 
 import evgames
 from evgames.core.decisions import schedule_table
+from evgames.core.errors import NoEquilibriumError
 from evgames.retailer.market import Market
+from evgames.retailer.uncapped import UncappedProblem
 
 CAPS = pytest.mark.parametrize("cap", ["lowest_weight", "none"])
 
@@ -87,3 +89,20 @@ def test_a_changed_model(street, formulation, limit_kw, is_equilibrium):
     assert result.tables["slots"]["ev_load_kw"][1] == approx(min(limit_kw, 1.25))
     assert result.certificate.certified is is_equilibrium
     assert result.formulation == formulation
+
+
+def test_a_search_that_fails_falls_back_on_a_local_optimum(street, home, solved, monkeypatch):
+    customers = home("a", weight=2, energy_kwh=3.5), home("b", weight=3), home("c", weight=4)
+    scenario = street(*customers, **{"retailer.price_cap": "none"})
+    best, search = solved(scenario), UncappedProblem.search
+
+    def fail_for_ipopt(problem, model, options):
+        if options.solver == "ipopt":
+            raise NoEquilibriumError("No point.", "infeasible")
+        return search(problem, model, options)
+
+    monkeypatch.setattr(UncappedProblem, "search", fail_for_ipopt)
+    local = solved(scenario, solver="ipopt")
+    assert (best.certificate.optimum, local.certificate.optimum) == ("global", "local")
+    assert local.metrics["shortfall_kwh"] == approx(best.metrics["shortfall_kwh"])
+    assert local.metrics["profit"] == approx(best.metrics["profit"])
