@@ -77,7 +77,7 @@ class Agent:
         curvature[beyond] = curvature[within] + stiffness
         slope[beyond] = slope[within] + curvature[within] * most_kwh[within]
         slope[beyond] += stiffness * np.maximum(-free_kwh, 0)
-        amounts = fill(curvature, slope, most_kwh, own.energy_kwh[0])
+        amounts: Floats = fill(curvature, slope, most_kwh, own.energy_kwh[0])
         return amounts[within] + amounts[beyond]
 
     def _is_content(self, mismatch_kwh: float, price_error: float) -> bool:

@@ -101,11 +101,12 @@ class _InteriorPoint:
     def _residual(self) -> float:
         charge, headroom, _ = self.parts
         stationarity = self.gain + self.dual[charge] - self.dual[headroom]
-        return max(
+        worst = max(
             np.abs(self.unmet / (1 + self.energy)).max(),
             np.abs(self.unused / (1 + self.capacity)).max(),
             np.abs(stationarity / (1 + self.dual[charge] + self.dual[headroom])).max(),
         )
+        return float(worst)
 
     def _direction(self, push: Floats, stiffness: Floats) -> tuple[Floats, Floats, Floats]:
         """The Newton step towards primal × dual = primal × `push`."""

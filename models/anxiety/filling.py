@@ -10,7 +10,8 @@ from .stage import Stage
 def best_response(stage: Stage, congestion_price: Floats) -> Floats:
     """What each EV draws in each cell if it pays the congestion prices, and ignores the rest."""
     slope = stage.slope + congestion_price[stage.slot]
-    return fill_each(stage.starts, stage.curvature, slope, stage.most_kwh, stage.energy_kwh)
+    best: Floats = fill_each(stage.starts, stage.curvature, slope, stage.most_kwh, stage.energy_kwh)
+    return best
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

@@ -36,7 +36,7 @@ class Flow:
         while True:
             distance, reaches_a_lack = _distances(*graph, group)
             if not reaches_a_lack:
-                return distance >= 0
+                return np.asarray(distance >= 0)
             _block(*graph, group, distance)
 
 

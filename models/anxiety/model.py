@@ -1,14 +1,15 @@
 """Problems (8) to (10) of Alsabbagh et al., with the demand (6), as Pyomo models.
 
-| Symbol      | Attribute              | Meaning                                              |
-| ----------- | ---------------------- | ---------------------------------------------------- |
-| Δt p_nt     | charge_kwh[n, t]       | energy that EV n draws in slot t; its bounds are (10) |
-| A_nt        | anxiety[n, t]          | anxiety influence (13)                               |
-| ρ_t         | price[t]               | price per kWh                                        |
-| ρ^s_n       | sensitivity[n]         | price sensitivity                                    |
-| E^r_n / η_c | energy_kwh[n]          | energy to draw: the demand, or a fair share of it    |
-| Δt p^c_t    | capacity_kwh[t]        | energy that the station can give in slot t           |
-| λ_t         | −dual[station_capacity[t]] | congestion price per kWh                         |
+| Symbol      | Attribute        | Meaning                                           |
+| ----------- | ---------------- | ------------------------------------------------- |
+| Δt p_nt     | charge_kwh[n, t] | what EV n draws in slot t; its bounds are (10)    |
+| A_nt        | anxiety[n, t]    | anxiety influence (13)                            |
+| ρ_t         | price[t]         | price per kWh                                     |
+| ρ^s_n       | sensitivity[n]   | price sensitivity                                 |
+| E^r_n / η_c | energy_kwh[n]    | energy to draw: the demand, or a fair share of it |
+| Δt p^c_t    | capacity_kwh[t]  | energy that the station can give in slot t        |
+
+The congestion price λ_t, per kWh, is minus the dual of `station_capacity[t]`.
 """
 
 from collections import defaultdict

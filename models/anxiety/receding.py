@@ -125,8 +125,9 @@ class RecedingRun:
     def _share_before_leaving(self, now: int, vehicles: Ints) -> Floats:
         """An EV that leaves inside the slot charges at the planned power until then."""
         since = np.maximum(self.drivers.arrival[vehicles], now)
-        planned = np.minimum(self.drivers.departure[vehicles], now + 1) - since
-        return (np.minimum(self.drivers.actual_departure[vehicles], now + 1) - since) / planned
+        planned: Floats = np.minimum(self.drivers.departure[vehicles], now + 1) - since
+        actual: Floats = np.minimum(self.drivers.actual_departure[vehicles], now + 1) - since
+        return actual / planned
 
     def _with_first_step(self, plan: Plan, step_kwh: Floats) -> Plan:
         """Another first step, followed by the equilibrium of what it leaves to do."""

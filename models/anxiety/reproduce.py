@@ -29,7 +29,7 @@ PAPER_TABLES: dict[str, tuple[str, dict[str, tuple[float, ...]]]] = {
 _QUANTITIES = {
     "cost": ("cost ($)", "the times of the price steps were inferred from these tables"),
     "anxiety_depth": ("anxiety depth", "ours is the first step of 0.01 that meets the limit"),
-    "anxious_energy_kwh": ("anxious energy (kWh)", "it moves by whole slots of 0.275 kWh"),
+    "anxious_energy_kwh": ("anxious energy (kWh)", "one slot at full power is 0.275 kWh"),
 }
 _LARGE_DAY = {
     "station_profit": ("station profit", "higher"),
@@ -71,13 +71,13 @@ def large_day(options: Options, evs: int, runs: int = RUNS) -> list[Comparison]:
         anxious, calm = metrics[key], metrics[f"non_anxious_{key}"]
         comparisons.append(
             Comparison(
-                f"Section IV-B, {runs} days of {evs} EVs",
-                f"{quantity}, anxious / not",
+                f"Section IV-B, {evs} EVs",
+                f"{quantity} (ratio)",
                 math.nan,
                 float(anxious.mean() / calm.mean()),
                 "synthetic",
-                f"the paper says {direction}; ours is {anxious.mean():.4g} against "
-                f"{calm.mean():.4g}, and higher on {(anxious > calm).sum()} of {runs} days",
+                f"anxious over non-anxious drivers: {anxious.mean():.4g} over {calm.mean():.4g}, "
+                f"higher on {(anxious > calm).sum()} of {runs} days; the paper says {direction}",
             )
         )
     return comparisons

@@ -250,7 +250,7 @@ def given(vehicles: Players[Vehicle], key: str) -> Bools:
     """Which vehicles have an optional key."""
     cells = vehicles.column(key)
     if cells.dtype != object:
-        return ~np.isnan(cells)
+        return np.asarray(~np.isnan(cells))
     return np.array([cell is not None for cell in cells])
 
 

@@ -57,6 +57,12 @@ def tabulate(
         **supply.parts,
     )
     metrics: dict[str, Metric] = {
+        # A sweep shows the first metrics, so the paper's comparison leads.
+        **{
+            _prefix(name) + key: totals[name][key]
+            for name in ("equilibrium", "non_anxious")
+            for key in ("cost", "energy_missed_kwh", "anxious_energy_kwh", "station_profit")
+        },
         **totals["equilibrium"],
         "vehicles": len(drivers),
         "energy_requested_kwh": float(drivers.energy_kwh.sum()),
