@@ -160,7 +160,7 @@ class _Search:
         size = (
             np.abs(point.price) + np.abs(market.baseline_price) + np.abs(market.adder).max(axis=0)
         )
-        rounding = _EPSILON * (1000 + 2 * self.fleet.vehicles / point.softness) * size
+        rounding = _EPSILON * (1000 * size.max() + 2 * self.fleet.vehicles / point.softness * size)
         return bool((np.abs(point.gradient) <= rounding * point.supply).all())
 
     def _line_search(self, start: DualPoint) -> DualPoint:
