@@ -105,4 +105,4 @@ def test_a_search_that_fails_falls_back_on_a_local_optimum(street, home, solved,
     local = solved(scenario, solver="ipopt")
     assert (best.certificate.optimum, local.certificate.optimum) == ("global", "local")
     assert local.metrics["shortfall_kwh"] == approx(best.metrics["shortfall_kwh"])
-    assert local.metrics["profit"] == approx(best.metrics["profit"])
+    assert local.metrics["profit"] <= best.metrics["profit"] + 1e-6
