@@ -135,7 +135,7 @@ def measure(method: str, size: int) -> dict[str, float]:
     seconds = time.perf_counter() - start
     certificate = certify_schedule(scenario, market, fleet, plans, Options())
     del plans
-    if seconds < 3:
+    if seconds < 5:
         seconds = min(seconds, best_seconds(solve, repeats=2 if seconds > 0.5 else 10))
     return {"seconds": seconds, "worst": max(certificate.max_gain, certificate.max_violation)}
 

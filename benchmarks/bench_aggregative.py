@@ -1,7 +1,7 @@
 """The aggregative game, from 50 to 1.75 million EVs.
 
 The case is `denmark`, scaled by `fleet.size`. Each row is a fresh process. Its time is the solve
-alone, from arrays in memory (the best of several runs where one takes under 3 s), and its memory
+alone, from arrays in memory (the best of several runs where one takes under 5 s), and its memory
 is the whole process's peak. PIQP and HiGHS are called directly, on a sparse form of the potential
 QP with a diagonal Hessian, and NashOpt by `GNEP_LQ(..., variational=True, solver="dr_daqp")`.
 PIQP's tolerances are loosened to about 1e-6. All answers get the same certificate, at 1e-6, and
