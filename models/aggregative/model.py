@@ -25,10 +25,6 @@ from ..core.limits import require_model_size
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 
-_LONGEST_SUM = 200
-
-_Share = tuple[pyo.Var, str | int, float]  # a variable over rows and slots, a row, and its weight
-
 
 def require_explicit_size(rows: int, slots: int) -> None:
     require_model_size(
@@ -139,33 +135,14 @@ def _add_vehicles(block: pyo.Block, fleet: Fleet) -> None:
 def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) -> None:
     """The aggregate keeps the Hessian diagonal. As a mean, it is of one size with the plans."""
     slots, vehicles = parts[0][0].slots, sum(fleet.vehicles for _, fleet in parts)
-    shares: list[_Share] = [
-        (block.charge_kwh, v, share)
-        for block, fleet in parts
-        for v, share in _by_name(fleet, fleet.count / vehicles).items()
-    ]
-    if len(shares) > _LONGEST_SUM:
-        shares = _add_batches(model, slots, shares)
-    model.mean_kwh = mean = pyo.Var(slots)
-    model.aggregate = pyo.Constraint(slots, rule=lambda _, t: mean[t] == _weighted(shares, t))
+    shares = [(block, _by_name(fleet, fleet.count / vehicles)) for block, fleet in parts]
+    model.mean_kwh = pyo.Var(slots)
 
+    def aggregate(_: pyo.Block, t: int) -> Any:
+        terms = (share[v] * block.charge_kwh[v, t] for block, share in shares for v in share)
+        return model.mean_kwh[t] == sum(terms)
 
-def _add_batches(model: pyo.ConcreteModel, slots: pyo.Set, shares: list[_Share]) -> list[_Share]:
-    """The means of batches of EVs. Rows of thousands of terms stall or crash PIQP's ordering."""
-    batches = [shares[k : k + _LONGEST_SUM] for k in range(0, len(shares), _LONGEST_SUM)]
-    weights = [sum(share for _, _, share in batch) for batch in batches]
-    model.batches = pyo.RangeSet(0, len(batches) - 1)
-    model.batch_mean_kwh = mean = pyo.Var(model.batches, slots)
-
-    def batch_aggregate(_: pyo.Block, k: int, t: int) -> Any:
-        return mean[k, t] == _weighted(batches[k], t) / weights[k]
-
-    model.batch_aggregate = pyo.Constraint(model.batches, slots, rule=batch_aggregate)
-    return [(mean, k, weight) for k, weight in enumerate(weights)]
-
-
-def _weighted(shares: list[_Share], t: int) -> Any:
-    return sum(share * variable[row, t] for variable, row, share in shares)
+    model.aggregate = pyo.Constraint(slots, rule=aggregate)
 
 
 def _linear_cost(block: pyo.Block, market: Market, fleet: Fleet) -> Any:

@@ -27,6 +27,14 @@ def solve(program: Program, request: Request) -> Answer:
     if (program.lower > program.upper).any():
         return Answer("infeasible")
     program = _without_idle_equalities(program)
+    answer = _solve(program, request, bound_slack=1e-10)
+    if answer.status == "not_converged" and not request.is_rough:
+        # Ipopt's usual slack gives an interior to a problem that has none.
+        return _solve(program, request, bound_slack=1e-8)
+    return answer
+
+
+def _solve(program: Program, request: Request, bound_slack: float) -> Answer:
     problem = cyipopt.Problem(
         program.size,
         len(program.row_lower),
@@ -44,7 +52,7 @@ def solve(program: Program, request: Request) -> Answer:
         "acceptable_tol": 1e-8,
         "acceptable_constr_viol_tol": 1e-7,
         "acceptable_compl_inf_tol": 1e-7,
-        "bound_relax_factor": 1e-10,
+        "bound_relax_factor": bound_slack,
         "mu_strategy": "adaptive",
         "max_iter": 1000,
     }

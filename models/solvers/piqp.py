@@ -1,11 +1,13 @@
 """PIQP: large convex QP."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import piqp
 from scipy import sparse
 
+from .long_rows import with_short_rows
 from .program import Answer, Program, Status
 from .request import Request
 
@@ -25,12 +27,14 @@ _ATTEMPTS: tuple[Mapping[str, float], ...] = (
 
 def solve(program: Program, request: Request) -> Answer:
     """PIQP has no time limit of its own: the gateway looks at the clock when it returns."""
+    shortened = with_short_rows(program)
     for attempt in _ATTEMPTS:
         request.options.seconds_left()
-        answer = _solve(program, request, attempt)
+        answer = _solve(shortened, request, attempt)
         if answer.status == "optimal":
             break
-    return answer
+    assert answer.x is not None and answer.duals is not None
+    return replace(answer, x=answer.x[: program.size], duals=answer.duals[: len(program.row_lower)])
 
 
 def _solve(program: Program, request: Request, attempt: Mapping[str, float]) -> Answer:

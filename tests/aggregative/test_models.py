@@ -76,7 +76,7 @@ def test_a_changed_model_is_certified_against_the_unchanged_game(
 
 
 def test_another_scenarios_model_is_refused(small_fleet, denmark):
-    with pytest.raises(InputError, match="build it again"):
+    with pytest.raises(InputError, match="not this scenario's"):
         evgames.solve(small_fleet.scenario, evgames.build(denmark(4)))
 
 
@@ -107,10 +107,3 @@ def test_one_ev_beside_a_million_is_resolved(small_fleet, solver):
     overrides = {"vehicles.commuter.count": 10**6, "vehicles.long-trip.count": 1}
     scenario = evgames.load(small_fleet.scenario, overrides=overrides)
     assert evgames.solve(scenario, solver=solver).certificate.certified
-
-
-def test_summing_in_batches_changes_no_plan(small_fleet, plans, monkeypatch):
-    monkeypatch.setattr(models, "_LONGEST_SUM", 3)
-    model = evgames.build(small_fleet.scenario)
-    assert len(model.batches) == 2
-    assert plans(evgames.solve(small_fleet.scenario, model)) == approx(plans(small_fleet), abs=1e-6)

@@ -7,9 +7,11 @@ from scipy import sparse
 
 from evgames import InputError, NoEquilibriumError
 from evgames.core.options import Options
-from evgames.solvers.catalogue import BUNDLED, works
+from evgames.solvers.catalogue import BUNDLED, adapter, works
+from evgames.solvers.compiler import compile_model
 from evgames.solvers.gateway import solve_model
 from evgames.solvers.kinds import Kind, is_convex
+from evgames.solvers.request import Request
 
 
 def small_qp(money=1.0):
@@ -133,3 +135,15 @@ def test_convexity_agrees_with_the_eigenvalues(seed):
     factor = generator.normal(size=(6, 3))
     matrix = factor @ factor.T - (seed % 2) * 1e-3 * np.eye(6)
     assert is_convex(sparse.csc_array(matrix)) == (np.linalg.eigvalsh(matrix).min() > -1e-9)
+
+
+def test_piqp_gives_a_long_rows_values_and_dual():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(1, 702))
+    model.total = pyo.Constraint(expr=sum(k * x for k, x in model.x.items()) >= 1e8)
+    model.size = pyo.Objective(expr=sum(x**2 for x in model.x.values()) / 2)
+    answer = adapter("piqp")(compile_model(model).program, Request())
+    weights = np.arange(1, 702)
+    dual = 1e8 / (weights @ weights)
+    assert answer.x == pytest.approx(dual * weights, rel=1e-6)
+    assert answer.duals == pytest.approx([dual], rel=1e-6)
