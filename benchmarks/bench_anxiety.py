@@ -45,7 +45,7 @@ def scenario(limit_kw: float, **players: Any) -> Scenario:
 
 def sessions() -> list[dict[str, Any]]:
     """Drawn as in the bundled large day, with times in slots."""
-    drawn = scenario(1, fleet={"count": 100, "early_departure_minutes": 60})
+    drawn = scenario(1, fleet={"size": 100, "early_departure_minutes": 60})
     assert isinstance(drawn, AnxietyScenario)
     drivers = Drivers.of(drawn)
     return [

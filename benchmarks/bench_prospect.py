@@ -18,10 +18,11 @@ from harness import best_seconds, markdown_table, run_evgames
 from prospect_piqp import FORMS, piqp_costs
 
 import evgames
+from evgames.core.cores import usable_threads
 from evgames.core.options import Options
 from evgames.prospect.market import Market
 from evgames.prospect.payoffs import Table
-from evgames.prospect.subgames import Subgames, usable_cores
+from evgames.prospect.subgames import Subgames
 
 TARGET = 10
 TABLE_CASES = ("five-car-parks", "morning-peak")
@@ -41,7 +42,7 @@ COMMANDS = {
 
 
 def against_piqp(case: str) -> tuple[str, float, float, float, float]:
-    market, cores = Market.of(evgames.load("prospect", case)), usable_cores()
+    market, cores = Market.of(evgames.load("prospect", case)), usable_threads()
     profiles, costs = Table(Subgames(market, Options())).solved()
     ours_s = best_seconds(lambda: Table(Subgames(market, Options())), repeats=5)
 
@@ -79,6 +80,6 @@ def run() -> str:
     return (
         f"{markdown_table(headers, rows)}\n\n"
         f"The target of {TARGET}× is {'met' if least >= TARGET else 'missed'}: at least "
-        f"{least:.0f}× on {usable_cores()} cores.\n\n"
+        f"{least:.0f}× on {usable_threads()} cores.\n\n"
         f"{markdown_table(commands, map(whole_command, COMMANDS))}"
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .core.certificate import Certificate
-from .core.errors import InputError, suggest
+from .core.errors import InputError, NoEquilibriumError, suggest
 from .core.game import Game
 from .core.options import AUTO, Options, deadline_after
 from .core.result import Result, Tables
@@ -72,6 +72,8 @@ def solve_with(
     """`solve`, for callers that already hold `Options`."""
     game = find_game(scenario.model)
     options = checked(game, options)
+    if model is not None and options.algorithm not in (AUTO, "central"):
+        raise InputError(f"The algorithm {options.algorithm} cannot solve your model: use central.")
     if isinstance(scenario, TimedScenario) and scenario.grid is not None:
         from .grid.assessment import buses_named_in, flow_for, with_grid
 
@@ -81,6 +83,14 @@ def solve_with(
     else:
         result = game.solve(scenario, options, model)
     return replace(result, notes=(*scenario.notes, *result.notes))
+
+
+def solve_certified(scenario: Scenario, options: Options) -> Result:
+    """For figures that are set beside a paper's: an answer that is no equilibrium is an error."""
+    result = solve_with(scenario, options)
+    if not result.certificate.certified:
+        raise NoEquilibriumError(result.certificate.verdict(), "not_converged")
+    return result
 
 
 def certify(subject: Scenario | Result, decisions: Result | Tables | None = None) -> Certificate:
@@ -128,6 +138,11 @@ def checked(game: Game, options: Options) -> Options:
             raise InputError(
                 f"The {game.name} game has no {kind} {choice!r}: {suggest(choice, choices)}"
             )
+    if options.algorithm in game.built_in_algorithms and options.names_a_solver:
+        raise InputError(
+            f"The algorithm {options.algorithm} uses no solver: drop the solver and its options, "
+            "or use the algorithm central."
+        )
     if options.solver != AUTO:
         from .solvers.catalogue import require_known
 

@@ -12,4 +12,5 @@ GAME = Game(
     default_case="small-fleet",
     formulations=("qp",),
     algorithms=("central", "fast"),
+    built_in_algorithms=("fast",),
 )

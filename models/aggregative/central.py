@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, NoEquilibriumError
+from ..core.errors import NoEquilibriumError, require_own_model
 from ..core.options import Options
 from ..core.progress import progress
 from ..solvers.gateway import solve_model
@@ -48,8 +48,8 @@ def changed_optimum(
 
 def require_model_of(model: pyo.ConcreteModel, fleet: Fleet, component: str) -> None:
     expected = (list(fleet.names), fleet.slots)
-    if model.component(component) is None or (list(model.vehicles), len(model.slots)) != expected:
-        raise InputError("The model's EVs, slots or grid are not this scenario's: build it again.")
+    has_parts = model.component(component) is not None and hasattr(model, "vehicles")
+    require_own_model(has_parts and (list(model.vehicles), len(model.slots)) == expected)
 
 
 def read_plans(model: pyo.ConcreteModel, fleet: Fleet) -> Floats:

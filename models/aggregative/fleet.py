@@ -10,11 +10,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
+from ..core.cores import usable_threads
 from .compiled import kernel
 
 PART_CELLS = 60_000  # a part's envelope stays in the processor's cache
@@ -52,7 +52,7 @@ class Envelope(NamedTuple):
 class Fleet:
     """A row for each distinct EV. `bus`, `day` and `limits` point into tables that rows share."""
 
-    threads: ClassVar[int] = numba.config.NUMBA_NUM_THREADS
+    threads: ClassVar[int] = usable_threads()
 
     names: Any
     count: Floats

@@ -4,8 +4,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
-from ..api import load, solve_with
-from ..core.errors import NoEquilibriumError
+from ..api import load, solve_certified
 from ..core.options import AUTO, Options
 from ..core.result import Result
 from ..core.summary import Comparison
@@ -77,10 +76,7 @@ def reproduce(options: Options) -> list[Comparison]:
 
 
 def _certified(case: str, overrides: dict[str, Any], options: Options) -> Result:
-    result = solve_with(load("aggregative", case, overrides=overrides), options)
-    if not result.certificate.certified:
-        raise NoEquilibriumError(result.certificate.verdict())
-    return result
+    return solve_certified(load("aggregative", case, overrides=overrides), options)
 
 
 def _controller_against_equilibrium(options: Options) -> Comparison:

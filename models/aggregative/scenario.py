@@ -19,7 +19,7 @@ from ..core.fields import (
     Section,
     Series,
 )
-from ..core.grid_section import GridPlayer, TimedGrid
+from ..core.grid_section import BUS_REQUIRED, GridPlayer, TimedGrid
 from ..core.players import Players, Row
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
@@ -183,13 +183,13 @@ class AggregativeScenario(TimedScenario):
 
     @model_validator(mode="after")
     def _players_make_sense(self) -> Self:
-        no_bus, crossed = "is required with a [grid] section", "must not exceed soc_max in any slot"
+        crossed = "must not exceed soc_max in any slot"
         if self.vehicles is not None:
             in_order = self.vehicle_series("soc_min") <= self.vehicle_series("soc_max")
             self.vehicles.require(np.asarray(in_order.all(axis=1)), "vehicles.soc_min", crossed)
             if self.grid is not None:
                 self.vehicles.require(
-                    self.vehicles.column("bus").astype(bool), "vehicles.bus", no_bus
+                    self.vehicles.column("bus").astype(bool), "vehicles.bus", BUS_REQUIRED
                 )
         if self.fleet is not None:
             if (self.per_slot(self.fleet.soc_min) > self.per_slot(self.fleet.soc_max)).any():
@@ -199,7 +199,7 @@ class AggregativeScenario(TimedScenario):
                 reason = f"must lie within soc_min and soc_max, {low:g} to {high:g}"
                 raise KeyProblemError(("fleet", "soc_initial"), reason)
             if self.grid is not None and not self.fleet.buses:
-                raise KeyProblemError(("fleet", "buses"), no_bus)
+                raise KeyProblemError(("fleet", "buses"), BUS_REQUIRED)
         return self
 
     @model_validator(mode="after")

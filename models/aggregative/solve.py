@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from ..core.arrays import Floats
 from ..core.decisions import schedule_table
 from ..core.errors import InputError
-from ..core.options import AUTO, Options
+from ..core.options import AUTO, BUILT_IN, Options
 from ..core.result import Metric, Result
 from ..core.summary import format_cell
 from . import central, fast
@@ -105,7 +105,7 @@ def _solve_managed(
 
 
 def _needs_solver(options: Options, model: pyo.ConcreteModel | None) -> bool:
-    return model is not None or options.solver != AUTO or bool(options.solver_options)
+    return model is not None or options.names_a_solver
 
 
 def choose_algorithm(
@@ -115,12 +115,9 @@ def choose_algorithm(
     rows, slots = distinct_vehicles(scenario), scenario.horizon.slots
     needs_solver = _needs_solver(options, model)
     algorithm = options.algorithm
-    if algorithm == "fast" and needs_solver:
-        what = "a changed model" if model is not None else "a solver or its options"
-        raise InputError(f"The fast algorithm cannot take {what}: use the central algorithm.")
     if scenario.is_managed:
         if algorithm == "fast":
-            raise InputError("The fast algorithm cannot take grid.managed: use the central one.")
+            raise InputError("The algorithm fast cannot take grid.managed: use central.")
         fast.require_fast_size(slots)
         algorithm = "central"
     if algorithm == AUTO:
@@ -137,7 +134,7 @@ def choose_algorithm(
 
 def play_fast(market: Market, fleet: Fleet, options: Options) -> Play:
     schedule_kwh, clearing = fast.equilibrium(market, fleet, options)
-    return Play(schedule_kwh, "fast", "built-in", metrics={"passes": clearing.passes})
+    return Play(schedule_kwh, "fast", BUILT_IN, metrics={"passes": clearing.passes})
 
 
 def play_central(

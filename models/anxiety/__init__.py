@@ -12,4 +12,5 @@ GAME = Game(
     default_case="three-evs",
     formulations=("qp",),
     algorithms=("central", "fast", "consensus", "receding"),
+    built_in_algorithms=("fast", "consensus"),
 )

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.decisions import read_schedule
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, require_own_model, suggest
 from ..core.options import Options
 from ..core.result import Result
 from ..solvers.gateway import solve_model
@@ -25,8 +25,7 @@ def solve_central(
     """The plan, and the solver that found it."""
     keys = cell_keys(stage)
     model = equilibrium_model(stage) if changed_model is None else changed_model
-    if set(getattr(model, "charge_kwh", ())) != set(keys):
-        raise InputError("The model has other EVs or stays than the scenario: build it from this.")
+    require_own_model(set(getattr(model, "charge_kwh", ())) == set(keys))
     solution = solve_model(model, options)
     price = np.zeros(stage.slots)
     for slot, constraint in getattr(model, "station_capacity", {}).items():

@@ -99,7 +99,7 @@ def _listed(scenario: AnxietyScenario, vehicles: Players[Vehicle]) -> Drivers:
     )
     counts = vehicles.column("count")
     names = [
-        name if count == 1 else f"{name}#{copy + 1}"
+        name if count == 1 else f"{name}-{copy + 1}"
         for name, count in zip(vehicles.names, counts.tolist(), strict=True)
         for copy in range(count)
     ]
@@ -108,7 +108,7 @@ def _listed(scenario: AnxietyScenario, vehicles: Players[Vehicle]) -> Drivers:
 
 
 def _drawn(scenario: AnxietyScenario, fleet: Fleet) -> Drivers:
-    horizon, count = scenario.horizon, fleet.count
+    horizon, count = scenario.horizon, fleet.size
     random = np.random.default_rng(scenario.seed)
 
     def uniform(ends: tuple[float, ...]) -> Floats:

@@ -1,9 +1,9 @@
 """Water-filling: an EV's own problem, solved exactly and without a solver."""
 
 import numpy as np
-from numba import njit
 
 from ..core.arrays import Floats, Ints
+from ..core.compiled import compiled
 from .stage import Stage
 
 
@@ -14,7 +14,7 @@ def best_response(stage: Stage, congestion_price: Floats) -> Floats:
     return best
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def fill_each(
     starts: Ints, curvature: Floats, slope: Floats, most: Floats, totals: Floats
 ) -> Floats:
@@ -28,7 +28,7 @@ def fill_each(
     return amounts
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def fill(curvature: Floats, slope: Floats, most: Floats, total: float) -> Floats:
     """Minimise Σ curvature x²/2 + slope x over 0 ≤ x ≤ most, with Σ x as near `total` as fits.
 
@@ -65,7 +65,7 @@ def fill(curvature: Floats, slope: Floats, most: Floats, total: float) -> Floats
     return amounts
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _pour(level: float, slope: Floats, full_at: Floats, most: Floats, amounts: Floats) -> float:
     """Writes what each entry holds at `level`, and gives the sum."""
     total = 0.0

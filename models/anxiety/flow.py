@@ -1,9 +1,9 @@
 """Maximum flow between EVs and slots, by Dinic's method. SciPy's takes only whole numbers."""
 
 import numpy as np
-from numba import njit
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.compiled import compiled
 from .stage import Stage
 
 _NEGLIGIBLE = 1e-13
@@ -40,7 +40,7 @@ class Flow:
             _block(*graph, group, distance)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _distances(
     starts: Ints, arcs: Ints, heads: Ints, room: Floats, excess: Floats, tiny: float, group: Ints
 ) -> tuple[Ints, bool]:
@@ -64,7 +64,7 @@ def _distances(
     return distance, reaches_a_lack
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _block(
     starts: Ints,
     arcs: Ints,

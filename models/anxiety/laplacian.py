@@ -5,9 +5,9 @@ left is factorised without subtractions, which stays accurate over any range of 
 """
 
 import numpy as np
-from numba import njit
 
 from ..core.arrays import Floats, Ints
+from ..core.compiled import compiled
 
 
 class Laplacian:
@@ -33,7 +33,7 @@ class Laplacian:
         return answer
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _factorise(
     starts: Ints, inner: Ints, weight: Floats, outer_ground: Floats, ground: Floats
 ) -> tuple[Floats, Floats]:
@@ -64,7 +64,7 @@ def _factorise(
     return pivots, links
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _substitute(
     starts: Ints,
     inner: Ints,

@@ -4,11 +4,9 @@ import math
 
 import pandas as pd
 
-from ..api import load, solve_with
-from ..core.errors import NoEquilibriumError
+from ..api import load, solve_certified
 from ..core.options import Options
 from ..core.progress import progress
-from ..core.result import Result
 from ..core.summary import Comparison
 
 RUNS = 100
@@ -46,7 +44,7 @@ def reproduce(options: Options) -> list[Comparison]:
 def small_studies(options: Options) -> list[Comparison]:
     comparisons = []
     for case, (experiment, columns) in PAPER_TABLES.items():
-        vehicles = _certified(solve_with(load("anxiety", case), options)).tables["vehicles"]
+        vehicles = solve_certified(load("anxiety", case), options).tables["vehicles"]
         for column, printed in columns.items():
             quantity, remark = _QUANTITIES[column]
             comparisons += [
@@ -60,11 +58,11 @@ def small_studies(options: Options) -> list[Comparison]:
 
 def large_day(options: Options, evs: int, runs: int = RUNS) -> list[Comparison]:
     """The paper gives only the direction of each change, in the words under its figure 7."""
-    day, rows = load("anxiety", "large-day", overrides={"fleet.count": evs}), []
+    day, rows = load("anxiety", "large-day", overrides={"fleet.size": evs}), []
     with progress(f"Days of {evs} EVs", runs) as advance:
         for seed in range(runs):
-            result = solve_with(load(day, overrides={"seed": seed}), options.for_checks())
-            rows.append(_certified(result).metrics)
+            result = solve_certified(load(day, overrides={"seed": seed}), options.for_checks())
+            rows.append(result.metrics)
             advance(1)
     metrics, comparisons = pd.DataFrame(rows), []
     for key, (quantity, direction) in _LARGE_DAY.items():
@@ -81,9 +79,3 @@ def large_day(options: Options, evs: int, runs: int = RUNS) -> list[Comparison]:
             )
         )
     return comparisons
-
-
-def _certified(result: Result) -> Result:
-    if not result.certificate.certified:
-        raise NoEquilibriumError(result.certificate.verdict())
-    return result

@@ -18,7 +18,7 @@ from ..core.fields import (
     Section,
     Series,
 )
-from ..core.grid_section import GridPlayer
+from ..core.grid_section import BUS_REQUIRED, GridPlayer
 from ..core.limits import require_within
 from ..core.players import Players
 from ..core.problems import KeyProblemError
@@ -104,7 +104,7 @@ class Vehicle(GridPlayer):
     file_kind: ClassVar[Literal["sessions"]] = "sessions"
 
     count: Count = 1
-    """Number of separate, identical EVs. Above 1 they are named `NAME#1`, `NAME#2` and so on."""
+    """Number of separate, identical EVs. Above 1 they are named `NAME-1`, `NAME-2` and so on."""
     arrival: ClockTime
     """When the EV plugs in."""
     departure: ClockTime
@@ -138,7 +138,7 @@ class Vehicle(GridPlayer):
 class Fleet(Section):
     """EVs drawn from the scenario's seed, named `fleet1`, `fleet2` and so on."""
 
-    count: Count
+    size: Count
     """Number of EVs."""
     arrival_peaks: Annotated[tuple[ClockTime, ...], Field(min_length=1)] = ("08:30", "13:00")
     """Each EV arrives around one of these times. Stays are moved to fit the horizon."""
@@ -206,7 +206,7 @@ class AnxietyScenario(TimedScenario):
 
     @model_validator(mode="after")
     def _vehicles_make_sense(self) -> Self:
-        count = self.fleet.count if self.fleet else 0
+        count = self.fleet.size if self.fleet else 0
         if self.vehicles is not None:
             _check_demands(self.vehicles)
             _check_anxieties(self.vehicles)
@@ -223,7 +223,7 @@ class AnxietyScenario(TimedScenario):
     def _every_ev_has_a_bus(self) -> Self:
         if self.grid is None or self.station.bus is not None:
             return self
-        reason = "is required with a [grid] section, unless station.bus is given"
+        reason = f"{BUS_REQUIRED}, unless station.bus is given"
         if self.vehicles is not None:
             self.vehicles.require(given(self.vehicles, "bus"), "vehicles.bus", reason)
         if self.fleet is not None and not self.fleet.buses:

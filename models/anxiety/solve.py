@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
-from ..core.options import AUTO, Options
+from ..core.options import AUTO, BUILT_IN, Options
 from ..core.result import Result
 from .certify import certificate_of, certify, has_surprises, is_receding
 from .checks import Evidence, examine
@@ -26,7 +25,6 @@ from .wording import finding, notes
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-BUILT_IN = "built-in"
 _MOST_SLOTS_OF_STAYS_FOR_PYOMO = 2000  # above this, `auto` solves on arrays
 
 
@@ -84,24 +82,13 @@ def solve(scenario: AnxietyScenario, options: Options, model: "ConcreteModel | N
 def _algorithm(options: Options, drivers: Drivers, supply: Supply, has_model: bool) -> str:
     algorithm = options.algorithm
     if has_model:
-        if algorithm not in (AUTO, "central"):
-            raise InputError(f"The algorithm {algorithm} cannot solve a given model: use central.")
         return "central"
-    if algorithm in ("fast", "consensus") and _asks_for_solver(options):
-        raise InputError(
-            f"The algorithm {algorithm} uses no solver: leave the solver and its options out, or "
-            "use the algorithm central."
-        )
     if is_receding(options, drivers, supply):
         return "receding"
     if algorithm != AUTO:
         return algorithm
     is_small = (drivers.departure - drivers.arrival).sum() <= _MOST_SLOTS_OF_STAYS_FOR_PYOMO
-    return "central" if is_small or _asks_for_solver(options) else "fast"
-
-
-def _asks_for_solver(options: Options) -> bool:
-    return options.solver != AUTO or bool(options.solver_options)
+    return "central" if is_small or options.names_a_solver else "fast"
 
 
 def _offline_stage(scenario: AnxietyScenario, drivers: Drivers, supply: Supply) -> Stage:
@@ -153,7 +140,7 @@ def _in_real_time(
         solvers.append(solver)
         return plan
 
-    planner = by_pyomo if _asks_for_solver(options) else None
+    planner = by_pyomo if options.names_a_solver else None
     run = RecedingRun(scenario, drivers, supply, options, planner).play()
     outcome = Outcome(run.schedule_kwh, run.congestion_price, run.depth)
     metrics: dict[str, float] = {"steps": len(run.evidence), "plans_made": run.plans_made}

@@ -34,6 +34,12 @@ class NoEquilibriumError(EvgamesError):
         self.metrics = dict(metrics or {})
 
 
+def require_own_model(is_own: bool) -> None:
+    """Refuse a Pyomo model that lacks the parts which the scenario's answer is read from."""
+    if not is_own:
+        raise InputError("The model is not this scenario's: start from evgames.build(scenario).")
+
+
 def suggest(word: str, choices: Iterable[str], most_listed: int = 12) -> str:
     """The remedy for an unknown word: the nearest choice, or else the choices."""
     choices = list(choices)

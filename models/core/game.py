@@ -29,6 +29,8 @@ class Game:
     default_case: str
     formulations: tuple[str, ...]
     algorithms: tuple[str, ...] = ("central",)
+    built_in_algorithms: tuple[str, ...] = ()
+    """Those of the algorithms that use no solver."""
     exports: tuple[str, ...] = ()
     """File endings that the game can export, besides those of its Pyomo model."""
 

@@ -8,6 +8,8 @@ from .fields import Name, NonNegative, Number, PerSlot, Positive, Section, Serie
 from .players import Player
 from .problems import KeyProblemError
 
+BUS_REQUIRED = "is required with a [grid] section"
+
 
 class EmbeddedNetwork(Section):
     """A network read from a file, kept whole so that a saved result needs no other file."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from .errors import InputError, NoEquilibriumError
 
 AUTO = "auto"
+BUILT_IN = "built-in"  # the solver of a result whose algorithm needs none
 TIME_LIMIT_MESSAGE = "The time limit passed before an equilibrium was certified: allow more time."
 
 
@@ -22,6 +23,11 @@ class Options:
     verbose: bool = False
     deadline: float | None = None
     """When the run must be over, on the `time.monotonic` clock."""
+
+    @property
+    def names_a_solver(self) -> bool:
+        """A solver or its options imply the Pyomo model, where the algorithm is left open."""
+        return self.solver != AUTO or bool(self.solver_options)
 
     def seconds_left(self) -> float | None:
         """Time until the deadline. Long loops call this, as it raises once none is left."""

@@ -43,8 +43,8 @@ def certificate_exhibit(certificate: Certificate) -> Exhibit:
         for check in certificate.checks
     ]
     caption = ""
-    if certificate.optimum == "global":
+    if certificate.certified and certificate.optimum == "global":
         caption = f"The leader's optimum is global, with a gap of {certificate.gap or 0:.2g}."
-    elif certificate.optimum == "local":
+    elif certificate.certified and certificate.optimum == "local":
         caption = "The leader's optimum is local: a better one is not ruled out."
     return Exhibit("Certificate", pd.DataFrame(rows), caption)

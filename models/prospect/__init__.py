@@ -12,5 +12,6 @@ GAME = Game(
     default_case="five-car-parks",
     formulations=("qp",),
     algorithms=("fast", "central", "best-response"),
+    built_in_algorithms=("fast",),
     exports=(".nfg",),
 )

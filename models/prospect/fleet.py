@@ -47,18 +47,18 @@ class Fleet:
             for copy in numbered(name, entries)
         ]
         fleet = cls(names, count, need_kwh, unmet_kwh, slot_kwh, begin, end, horizon)
-        battery_kwh = np.nan_to_num(vehicles.floats("battery_kwh"))[rows]
-        return fleet._with_drawn_needs(battery_kwh, aggregator.latest_slot(horizon), random)
+        energy_max_kwh = np.nan_to_num(vehicles.floats("energy_max_kwh"))[rows]
+        return fleet._with_drawn_needs(energy_max_kwh, aggregator.latest_slot(horizon), random)
 
     def _with_drawn_needs(
-        self, battery_kwh: Floats, latest: int | None, random: np.random.Generator
+        self, energy_max_kwh: Floats, latest: int | None, random: np.random.Generator
     ) -> "Fleet":
         """Even draws that fit from slot `latest`, and if they can, from no later slot."""
-        if not battery_kwh.any():
+        if not energy_max_kwh.any():
             return self
         slots_left = self.end - np.maximum(self.begin, latest or 0)
         slots_left = np.where(slots_left > 0, slots_left, self.end - self.begin)
-        most_kwh = np.minimum(battery_kwh, self.slot_kwh * slots_left)
+        most_kwh = np.minimum(energy_max_kwh, self.slot_kwh * slots_left)
         fullest = replace(self, need_kwh=self.need_kwh + most_kwh)
         for _ in range(_MOST_DRAWS):
             drawn = replace(self, need_kwh=self.need_kwh + most_kwh * random.random(len(most_kwh)))

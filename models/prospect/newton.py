@@ -5,24 +5,18 @@ met. Two shifts interact only where they touch the same slot. In time order thei
 therefore a narrow band, and a step costs slots × aggregators³ rather than (slots × aggregators)³.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.compiled import compiled
 
 EMPTY, FREE, FULL = -1, 0, 1
 
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
-def kernel(function: Function) -> Function:
-    """Compiled with sums in any order, which lets them use vector instructions."""
-    compile_it = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(Function, compile_it(function))
+# Sums may be taken in any order, which lets them use vector instructions.
+kernel = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class Terms(NamedTuple):

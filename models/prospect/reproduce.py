@@ -5,8 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from ..api import load, solve_with
-from ..core.errors import NoEquilibriumError
+from ..api import load, solve_certified
 from ..core.options import Options
 from ..core.result import Result
 from ..core.summary import Comparison
@@ -37,10 +36,7 @@ def reproduce(options: Options) -> list[Comparison]:
 
 
 def _solved(case: str, options: Options) -> Result:
-    result = solve_with(load("prospect", case), options)
-    if not result.certificate.certified:
-        raise NoEquilibriumError(result.certificate.verdict(), "not_converged")
-    return result
+    return solve_certified(load("prospect", case), options)
 
 
 def _effects_of_alpha(

@@ -18,7 +18,7 @@ from ..core.fields import (
     Series,
     Whole,
 )
-from ..core.grid_section import GridPlayer
+from ..core.grid_section import BUS_REQUIRED, GridPlayer
 from ..core.limits import require_within
 from ..core.players import Player, Players
 from ..core.problems import KeyProblemError
@@ -68,8 +68,8 @@ class Vehicle(Player):
     count: Count = 1
     """Number of such vehicles."""
     energy_kwh: NonNegative | None = None
-    """Energy that the battery needs. Give this or `battery_kwh`."""
-    battery_kwh: Positive | None = None
+    """Energy that the battery needs. Give this or `energy_max_kwh`."""
+    energy_max_kwh: Positive | None = None
     """In place of `energy_kwh`: each vehicle's need is drawn evenly between 0 and this."""
     power_kw: Positive
     """Most power that reaches the battery."""
@@ -106,7 +106,9 @@ class Aggregator(GridPlayer):
     @property
     def entries(self) -> Ints:
         """How many different vehicles each row stands for."""
-        return np.where(self.vehicles.floats("battery_kwh") > 0, self.vehicles.column("count"), 1)
+        return np.where(
+            self.vehicles.floats("energy_max_kwh") > 0, self.vehicles.column("count"), 1
+        )
 
     def stays(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Each row of vehicles' beginning and end in slots, the end cut to the horizon."""
@@ -168,6 +170,9 @@ class ProspectScenario(TimedScenario):
         if uses > 1:
             reason = f"has two entries named {name!r} once `count` has numbered them: rename one"
             raise KeyProblemError(("aggregators",), reason)
+        if self.grid is not None:
+            has_bus = self.aggregators.column("bus").astype(bool)
+            self.aggregators.require(has_bus, "aggregators.bus", BUS_REQUIRED)
         for row in self.aggregators:
             try:
                 _check_vehicles(row, self.horizon)
@@ -183,13 +188,13 @@ class ProspectScenario(TimedScenario):
 
 def _check_vehicles(aggregator: Aggregator, horizon: Horizon) -> None:
     vehicles = aggregator.vehicles
-    energy_kwh, is_drawn = vehicles.floats("energy_kwh"), vehicles.floats("battery_kwh") > 0
+    energy_kwh, is_drawn = vehicles.floats("energy_kwh"), vehicles.floats("energy_max_kwh") > 0
     is_given = ~np.isnan(energy_kwh)
     vehicles.require(is_given | is_drawn, "vehicles.energy_kwh", "is required")
     vehicles.require(
-        ~(is_given & is_drawn), "vehicles.battery_kwh", "replaces energy_kwh: give only one"
+        ~(is_given & is_drawn), "vehicles.energy_max_kwh", "replaces energy_kwh: give only one"
     )
-    if np.fmax(energy_kwh, vehicles.floats("battery_kwh")).max() < _LEAST_NEED_KWH:
+    if np.fmax(energy_kwh, vehicles.floats("energy_max_kwh")).max() < _LEAST_NEED_KWH:
         raise KeyProblemError(("vehicles",), "need no energy at all: leave the aggregator out")
     begin, _ = aggregator.stays(horizon)
     vehicles.require(begin < horizon.slots, "vehicles.arrival", f"is outside {horizon.span}")

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from ..core.errors import InputError, require_own_model
 from ..core.options import AUTO, Options
 from ..core.result import Metric, Result, Tables
 from ..core.summary import format_cell
@@ -78,16 +78,9 @@ def solve(scenario: ProspectScenario, options: Options, model: pyo.ConcreteModel
 
 
 def _algorithm(options: Options, model: pyo.ConcreteModel | None) -> str:
-    names_a_solver = options.solver != AUTO or bool(options.solver_options)
-    if options.algorithm == AUTO:
-        return "central" if names_a_solver or model is not None else "fast"
-    if model is not None and options.algorithm != "central":
-        raise InputError(f"Algorithm {options.algorithm} cannot solve your model: use central.")
-    if names_a_solver and options.algorithm == "fast":
-        raise InputError(
-            "Algorithm fast uses no solver: drop the solver and its options, or use central."
-        )
-    return options.algorithm
+    if options.algorithm != AUTO:
+        return options.algorithm
+    return "central" if options.names_a_solver or model is not None else "fast"
 
 
 def _picked_profile(scenario: ProspectScenario, market: Market) -> Ints | None:
@@ -113,8 +106,7 @@ def _play_with(
     market = fast.market
     starts = dict(model.start.items()) if hasattr(model, "start") else {}
     choices = dict(zip(market.names, market.starts, strict=True))
-    if set(starts) != set(choices) or any(starts[name] not in choices[name] for name in starts):
-        raise InputError("The model is no subgame of this scenario: make it with evgames.build.")
+    require_own_model(set(starts) == set(choices) and all(starts[n] in choices[n] for n in starts))
     profile = np.array([starts[name] for name in market.names], dtype=np.int64)
     if not mix[np.arange(market.players), profile].all():
         mix = pure_mix(profile, market.slots)

@@ -1,6 +1,5 @@
 """The second stage: many subgames' equilibria, by any of the three algorithms."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.options import Options
+from ..core.cores import usable_threads
+from ..core.options import BUILT_IN, Options
 from ..core.progress import progress
 from .active_set import Patterns, first_patterns, solve_subgames, terms_of
 from .market import Market
@@ -19,10 +19,6 @@ Measured = TypeVar("Measured")
 
 _WORK_PER_BATCH = 2_000_000  # a few hundredths of a second, in slots × aggregators²
 _ONE_SOLVER_AT_A_TIME = threading.Lock()
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def solve_subgame_model(market: Market, model: Any, options: Options) -> tuple[Floats, str]:
@@ -39,7 +35,7 @@ class Subgames:
 
     def __init__(self, market: Market, options: Options, algorithm: str = "fast") -> None:
         self.market, self.options, self.algorithm = market, options, algorithm
-        self.solver = "built-in"
+        self.solver = BUILT_IN
         self._terms, self._patterns = terms_of(market), first_patterns(market)
 
     def schedules(self, profiles: Ints) -> Floats:
@@ -77,7 +73,7 @@ class Subgames:
             answer, self._patterns = solve(profiles)
             return [answer]
         measured = []
-        pool = ThreadPoolExecutor(usable_cores())
+        pool = ThreadPoolExecutor(usable_threads())
         try:
             answers = (pool.map if is_fast else map)(solve, batches)
             with progress("Solving subgames", len(profiles)) as advance:

@@ -41,7 +41,7 @@ def _drawn(fleet: RandomFleet, random: np.random.Generator) -> Columns:
     shape = tuple(map(len, fleet.choices.values()))
     drawn = random.multinomial(fleet.ev_count, np.full(math.prod(shape), 1 / math.prod(shape)))
     # The EVs are dealt out to the buses in turn.
-    buses = np.array(fleet.bus or [None], dtype=object)
+    buses = np.array(fleet.buses or [None], dtype=object)
     dealt = (np.cumsum([0, *drawn])[:, None] + np.arange(len(buses))[::-1]) // len(buses)
     count = np.diff(dealt, axis=0)
     kind, bus = np.nonzero(count)

@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ..api import load, solve_with
-from ..core.errors import NoEquilibriumError
+from ..api import load, solve_certified
 from ..core.options import Options
 from ..core.progress import progress
 from ..core.summary import Comparison
@@ -135,8 +134,6 @@ def _mean(case: str, settings: Mapping[str, Any], seeds: int, options: Options) 
     """Each metric's mean over the first seeds."""
     metrics = []
     for seed in range(seeds):
-        result = solve_with(load("retailer", case, overrides={**settings, "seed": seed}), options)
-        if not result.certificate.certified:
-            raise NoEquilibriumError(f"{case}, seed {seed}: {result.certificate.verdict()}")
-        metrics.append(result.metrics)
+        scenario = load("retailer", case, overrides={**settings, "seed": seed})
+        metrics.append(solve_certified(scenario, options).metrics)
     return dict(pd.DataFrame(metrics).mean())

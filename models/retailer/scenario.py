@@ -22,7 +22,7 @@ from ..core.fields import (
     Section,
     Series,
 )
-from ..core.grid_section import GridPlayer
+from ..core.grid_section import BUS_REQUIRED, GridPlayer
 from ..core.limits import require_schedule_size
 from ..core.players import Players
 from ..core.problems import KeyProblemError
@@ -105,7 +105,7 @@ class Customer(GridPlayer):
 class RandomFleet(Section):
     """Customers drawn from the seed. Each takes one value of every list, all equally likely."""
 
-    count: Count
+    size: Count
     """Number of homes."""
     penetration: Efficiency = 1.0
     """Share of the homes that have an EV."""
@@ -119,12 +119,12 @@ class RandomFleet(Section):
     """When an EV is plugged in: one time, or a list to draw from."""
     departure: Choices[ClockTime]
     """When it is unplugged: one time, or a list to draw from."""
-    bus: Choices[Name] | None = None
+    buses: Choices[Name] | None = None
     """Names of the buses to spread the EVs over evenly. Required with a `[grid]` section."""
 
     @property
     def ev_count(self) -> int:
-        return round(self.count * self.penetration)
+        return round(self.size * self.penetration)
 
     @property
     def choices(self) -> dict[str, tuple[Any, ...]]:
@@ -134,7 +134,7 @@ class RandomFleet(Section):
     @model_validator(mode="after")
     def _has_an_ev(self) -> Self:
         if self.ev_count == 0:
-            raise KeyProblemError(("penetration",), f"leaves no EV in {self.count:,} homes")
+            raise KeyProblemError(("penetration",), f"leaves no EV in {self.size:,} homes")
         return self
 
 
@@ -183,18 +183,18 @@ class RetailerScenario(TimedScenario):
             customers.require(holds, f"customers.{key}", reason)
         if self.grid is not None:
             has_bus = ~pd.isna(customers.column("bus"))
-            customers.require(has_bus, "customers.bus", "is required with a [grid] section")
+            customers.require(has_bus, "customers.bus", BUS_REQUIRED)
 
     def _check_drawn(self, fleet: RandomFleet) -> None:
-        kinds = math.prod(map(len, fleet.choices.values())) * len(fleet.bus or [None])
+        kinds = math.prod(map(len, fleet.choices.values())) * len(fleet.buses or [None])
         require_schedule_size(kinds, self.horizon.slots)
         arrivals, departures = (t.ravel() for t in np.meshgrid(fleet.arrival, fleet.departure))
         for key, (holds, reason) in self._stay_faults(arrivals, departures).items():
             if not holds.all():
                 stay = f"{arrivals[np.argmin(holds)]} to {departures[np.argmin(holds)]}"
                 raise KeyProblemError(("fleet", key), f"of the stay {stay} {reason}")
-        if self.grid is not None and fleet.bus is None:
-            raise KeyProblemError(("fleet", "bus"), "is required with a [grid] section")
+        if self.grid is not None and fleet.buses is None:
+            raise KeyProblemError(("fleet", "buses"), BUS_REQUIRED)
 
     def _stay_faults(self, arrivals: Names, departures: Names) -> dict[str, tuple[Bools, str]]:
         """By key: whose stay fits the horizon, and what to tell the others."""

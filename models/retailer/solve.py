@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from ..core.arrays import Floats
 from ..core.certificate import Certificate
-from ..core.errors import InputError, NoEquilibriumError
+from ..core.errors import InputError, NoEquilibriumError, require_own_model
 from ..core.options import AUTO, Options
 from ..core.result import Metric, Result
 from ..solvers.gateway import solve_model
@@ -112,8 +112,7 @@ def _solve_uncapped(market: Market, options: Options) -> _Answer:
 
 
 def _solve_changed(market: Market, model: pyo.ConcreteModel, options: Options) -> _Answer:
-    if len(getattr(model, "price", ())) != market.horizon.slots:
-        raise InputError("The model is not this scenario's: start from evgames.build(scenario).")
+    require_own_model(len(getattr(model, "price", ())) == market.horizon.slots)
     solver = solve_model(model, options, seed=market.scenario.seed).solver
     price, best = values(model.price, model.slots), retailer_best(market, options)
     return _certified(market, model, solver, price, best, options)

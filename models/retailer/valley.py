@@ -8,10 +8,10 @@ total load. Each round adds the order that goes from the lowest load so far to t
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.optimize import isotonic_regression, nnls
 
 from ..core.arrays import Floats, Ints
+from ..core.compiled import compiled
 from ..core.options import Options
 from ..core.progress import progress
 from .fleet import Fleet
@@ -69,7 +69,7 @@ def _nearest_mixture(totals_kw: Floats) -> Floats:
     return np.asarray(parts / parts.sum(), dtype=float)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _charge(
     begin: Floats, end: Floats, need_slots: Floats, order: Ints, scale: Floats, out: Floats
 ) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.errors import InputError, NoEquilibriumError
+from ..core.errors import InputError, NoEquilibriumError, require_own_model
 from ..core.options import AUTO, Options
 from ..core.progress import progress
 from ..grid.limits import Limits
@@ -64,6 +64,8 @@ class Leader:
         if model is None:
             self.formulation = choose_formulation(scenario, options)
         else:
+            axes = [list(getattr(model, name, ())) for name in ("groups", "stations")]
+            require_own_model(axes == [self.market.groups, self.market.stations])
             self.formulation = "mpec" if model.component("digit") is None else "milp"
         self.flow = station_flow(scenario)
         self.limits = Limits(scenario.grid, self.flow)

@@ -1,13 +1,13 @@
 """The figures that the paper's text gives. Its tables are not available to us."""
 
-from ..api import load, solve_with
+from ..api import load, solve_certified
 from ..core.options import Options
 from ..core.summary import Comparison
 
 
 def reproduce(options: Options) -> list[Comparison]:
-    narrative = solve_with(load("trilevel", "remote-station"), options)
-    printed = solve_with(load("trilevel", "as-printed"), options)
+    narrative = solve_certified(load("trilevel", "remote-station"), options)
+    printed = solve_certified(load("trilevel", "as-printed"), options)
     return [
         Comparison(
             "Scenario 1, blind",

@@ -81,5 +81,5 @@ def test_a_changed_model_is_judged_by_the_unchanged_game(three_evs, most_kwh, is
 
 
 def test_a_model_of_another_scenario_is_refused(three_evs):
-    with pytest.raises(InputError, match="other EVs or stays"):
+    with pytest.raises(InputError, match="not this scenario's"):
         evgames.solve(three_evs.scenario, evgames.build(evgames.load("anxiety", "limits")))

@@ -29,7 +29,7 @@ def test_congestion_price_closes_the_gap_between_slots(station, schedule, algori
     )
     assert schedule(result) == approx(np.array([[3, 2], [3, 2]]), abs=1e-6)
     assert result.tables["slots"]["congestion_price"].tolist() == approx([0.099, 0], abs=1e-8)
-    assert result.tables["vehicles"]["name"].tolist() == ["ev1#1", "ev1#2"]
+    assert result.tables["vehicles"]["name"].tolist() == ["ev1-1", "ev1-2"]
     assert result.certificate.certified
 
 

@@ -33,8 +33,8 @@ from evgames.solvers.gateway import solve_model
         ("station.capacity_kw=[1,2]", "station.capacity_kw has 2 values"),
         ("station.price=nan", "station.price must be a finite number"),
         ("price_sensitivity=0", "price_sensitivity must be greater than 0"),
-        ("fleet={count=2,power_kw=[9,3]}", "fleet.power_kw must be [least, greatest]"),
-        ("fleet={count=2,soc_target=[0.5,0.9]}", "fleet.soc_target must not begin below"),
+        ("fleet={size=2,power_kw=[9,3]}", "fleet.power_kw must be [least, greatest]"),
+        ("fleet={size=2,soc_target=[0.5,0.9]}", "fleet.soc_target must not begin below"),
         ("consensus.graph=mesh", "consensus.graph must be"),
         ("grid.network=case33bw", "vehicles.ev1.bus is required with a [grid] section"),
     ],
@@ -61,7 +61,7 @@ def test_incomplete_input_is_refused(station, capacity_kw, vehicle, reason):
 
 def test_a_generated_name_may_not_repeat_a_given_one(station):
     with pytest.raises(InputError, match="fleet1 has a name"):
-        evgames.solve(station([0.1], 5, {"name": "fleet1", "energy_kwh": 1}, fleet={"count": 1}))
+        evgames.solve(station([0.1], 5, {"name": "fleet1", "energy_kwh": 1}, fleet={"size": 1}))
 
 
 @pytest.mark.parametrize("algorithm", ["fast", "consensus"])

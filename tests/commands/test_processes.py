@@ -12,7 +12,7 @@ import pytest
 
 WAIT_SECONDS = 120
 HEAVY = ("numpy", "pandas", "pydantic", "pyomo", "scipy", "matplotlib", "numba", "pandapower")
-SWEEP = ("--model", "retailer", "--case", "420-different", "--set", "fleet.count=15")
+SWEEP = ("--model", "retailer", "--case", "420-different", "--set", "fleet.size=15")
 
 # The command, with a solve that says it has begun and then spins inside C, deaf to signals.
 STUCK = """

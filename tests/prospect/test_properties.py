@@ -64,7 +64,7 @@ def test_iterated_best_response_reaches_the_same_point(car_parks, solved):
 
 
 def test_draws_follow_the_seed_and_the_name_but_not_the_order(car_parks):
-    vehicles = [{"count": 2, "battery_kwh": 9, "power_kw": 3}]
+    vehicles = [{"count": 2, "energy_max_kwh": 9, "power_kw": 3}]
     drawn = {"aggregators.*.vehicles": vehicles, "aggregators.*.deviation_weight_max": 20}
     scenario = car_parks(drawn)
     reordered = evgames.load(scenario, overrides={"aggregators": list(scenario.aggregators)[::-1]})

@@ -105,7 +105,7 @@ def test_reproduction_keeps_what_the_manual_says_of_it():
         ({f"{CAR}energy_kwh": 0}, "west.vehicles need no energy"),
         ({f"{CAR}energy_kwh": float("nan")}, "energy_kwh must be a finite number"),
         ({f"{CAR}power_kw": 0}, "power_kw must be greater than 0"),
-        ({f"{CAR}battery_kwh": 20}, "battery_kwh replaces energy_kwh"),
+        ({f"{CAR}energy_max_kwh": 20}, "energy_max_kwh replaces energy_kwh"),
         ({f"{CAR}arrival": "07:00"}, "arrival is outside 08:00 to 13:00"),
         ({"aggregators.west.vehicles": [{"power_kw": 3}]}, "energy_kwh is required"),
         ({"aggregators.west.vehicles": []}, "at least one"),
@@ -115,7 +115,7 @@ def test_reproduction_keeps_what_the_manual_says_of_it():
         ({"aggregators.west.count": 2, "aggregators.yard.name": "west-2"}, "two entries named"),
         ({"aggregators.west.count": 10**12}, "exceed the limit of 100"),
         (
-            {"aggregators.west.vehicles": [{"count": 10**9, "battery_kwh": 9, "power_kw": 3}]},
+            {"aggregators.west.vehicles": [{"count": 10**9, "energy_max_kwh": 9, "power_kw": 3}]},
             "vehicles × slots",
         ),
         ({"alpha": 0}, "alpha must be greater than 0"),
@@ -136,7 +136,7 @@ def test_requests_that_cannot_be_met(car_parks):
         evgames.solve(scenario, algorithm="fast", solver="piqp")
     with pytest.raises(evgames.InputError, match="cannot solve your model"):
         evgames.solve(scenario, evgames.build(scenario), algorithm="best-response")
-    with pytest.raises(evgames.InputError, match="no subgame of this scenario"):
+    with pytest.raises(evgames.InputError, match="not this scenario's"):
         evgames.solve(scenario, pyo.ConcreteModel())
     with pytest.raises(evgames.NoEquilibriumError, match="time limit"):
         evgames.solve(scenario, time_limit_s=1e-9)

@@ -96,7 +96,7 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
     market = Market.of(evgames.load("prospect", "morning-peak"))
     profiles, tables = all_profiles(market.starts)[:8000], []
     for cores in (1, 3):
-        monkeypatch.setattr(subgames, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(subgames, "usable_threads", lambda cores=cores: cores)
         tables.append(Subgames(market, Options()).costs(profiles))
     assert np.array_equal(*tables)
 

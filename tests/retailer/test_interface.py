@@ -40,7 +40,7 @@ def test_bad_customers(street, overrides, message):
         (["--set", "fleet.penetration=0.0001"], "leaves no EV"),
         (["--set", "fleet.energy_kwh=[]"], "at least one value"),
         (["--set", "fleet.departure=09:00"], "stay 19:00 to 09:00 falls outside"),
-        (["--set", "grid.network=case9"], "fleet.bus is required"),
+        (["--set", "grid.network=case9"], "fleet.buses is required"),
         (["--set", "retailer.price_cap=none", "--formulation", "qp"], "use mpec"),
         (["--set", "retailer.price_cap=none", "--solver", "highs"], "highs cannot"),
     ],
@@ -98,7 +98,7 @@ def test_loads_by_bus_hold_every_customer(street, home, solved):
 
 def test_a_fleet_is_spread_evenly_over_its_buses(solved):
     plain = evgames.load("retailer", "420-different")
-    spread = solved(evgames.load(plain, overrides={"fleet.bus": [5, 6, 7, 8, 9]}))
+    spread = solved(evgames.load(plain, overrides={"fleet.buses": [5, 6, 7, 8, 9]}))
     by_bus = spread.tables["customers"].groupby("bus")["count"].sum()
     assert sorted(by_bus) == [67, 67, 67, 67, 68]
     assert spread.metrics["profit"] == approx(solved(plain).metrics["profit"])

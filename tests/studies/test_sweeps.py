@@ -130,7 +130,7 @@ def test_runs_are_redone_when_an_input_file_or_an_option_changed(solved, tmp_pat
 
 def test_monte_carlo_gives_means_and_says_when_nothing_is_random(solved, cli):
     flags = ["--model", "retailer", "--runs", 3, "--metric", "peak_to_average"]
-    drawn = [*flags, "--case", "420-different", "--set", "fleet.count=15"]
+    drawn = [*flags, "--case", "420-different", "--set", "fleet.size=15"]
     values = pd.Series(cli(*drawn[:4], *drawn[6:], "--json").json["tables"]["sweep"][flags[-1]])
     run = cli(*drawn)
     assert f"{values.mean():.3f}" in run.out
