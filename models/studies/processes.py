@@ -132,13 +132,6 @@ def local_runner(workers: int) -> Iterator[Runner]:
             process.stop()
 
 
-def usable_cores() -> int:
-    """Batch systems grant a job fewer cores than the machine has."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _listen(stream: Any, messages: "queue.SimpleQueue[Any]") -> None:
     with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:

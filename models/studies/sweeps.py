@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..api import checked, load
+from ..core.cores import usable_cores
 from ..core.errors import InputError
 from ..core.options import AUTO, Options, deadline_after
 from ..core.problems import UNKNOWN_KEY
@@ -25,7 +26,7 @@ from ..registry import find_game
 from .journal import Journal, fingerprint
 from .outcome import Outcome
 from .plan import Plan
-from .processes import Runner, local_runner, usable_cores
+from .processes import Runner, local_runner
 from .sweep_files import save_sweep
 from .sweep_table import Sweep
 
