@@ -23,17 +23,37 @@ def add_stationary_prices(model: pyo.ConcreteModel, market: Market, conduct: str
     model.margin = pyo.Expression(
         model.stations, rule=lambda m, j: m.price[j] + m.incentive[j] - cost[j]
     )
+    _add_limit_multipliers(model, market)
     coalitions = {j: [j] for j in market.stations}
     if conduct == "cooperative":
         coalitions = {EVERYONE: market.stations}
     else:
-        # A station that sells nothing could otherwise threaten its rivals with a loss-making price.
-        model.no_loss = pyo.Constraint(model.stations, rule=lambda m, j: m.margin[j] >= 0)
-    _add_limit_multipliers(model, market)
+        _add_competitive_margins(model, market)
     model.coalition = pyo.Block(list(coalitions))
     for name, members in coalitions.items():
         _add_coalition(model.coalition[name], model, market, members)
     model.deviation = pyo.Block(pyo.Any)
+
+
+def _add_competitive_margins(model: pyo.ConcreteModel, market: Market) -> None:
+    """A station that sells nothing prices at cost, which changes no outcome.
+
+    Below cost it would threaten its rivals with a price that it could not afford. Above, cuts would
+    find its chance to enter only by halves. A station that sells meets the upper bound anyway, as
+    a price cut would win it at least 1 / (2 a2) for each unit of money.
+    """
+    flattest = 2 * float(market.satiation.max())
+    model.no_loss = pyo.Constraint(model.stations, rule=lambda m, j: m.margin[j] >= 0)
+    model.unspent_margin = pyo.Var(model.price.index_set(), domain=pyo.NonNegativeReals)
+    add_complementarity(model, "unspent_only_if_free", model.price, model.unspent_margin)
+    model.no_idle_margin = pyo.Constraint(
+        model.stations,
+        rule=lambda m, j: m.margin[j] - _rent(m, j) <= flattest * m.sales[j] + m.unspent_margin[j],
+    )
+
+
+def _rent(model: pyo.ConcreteModel, station: str) -> Any:
+    return model.capacity_multiplier[station] if station in model.capacity_left else 0
 
 
 def _add_limit_multipliers(model: pyo.ConcreteModel, market: Market) -> None:
@@ -61,8 +81,7 @@ def _add_coalition(
     block.shift = pyo.Expression(pairs, rule=lambda b, *k: b.shift_up[k] - b.shift_down[k])
 
     def no_gain_from_units(b: Any, i: str, j: str) -> Any:
-        rent = model.capacity_multiplier[j] if j in model.capacity_left else 0
-        earned = model.margin[j] - rent if j in members else 0
+        earned = model.margin[j] - _rent(model, j) if j in members else 0
         response = 2 * satiation[i] * ((1 - gamma) * b.shift[i, j] + gamma * sum(b.shift[i, :]))
         return earned + response + b.hold_up[i, j] - b.hold_down[i, j] == 0
 

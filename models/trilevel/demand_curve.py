@@ -34,9 +34,12 @@ class DemandCurve:
     @classmethod
     def facing(cls, market: Market, station: int, prices: Floats) -> "DemandCurve":
         """The curve against the rivals' `prices`. The station is taken to win any tie."""
-        kinks = np.clip(_kinks(market, station, prices), 0, None)
-        edges = np.unique(np.append(kinks, 0))
-        edges = edges[np.append(np.diff(edges) > 1e-9 * market.price_scale, True)]
+        kinks, rounding = _kinks(market, station, prices), 1e-9 * market.price_scale
+        edges = np.unique(np.append(np.clip(kinks, 0, None), 0))
+        edges = edges[np.append(np.diff(edges) > rounding, True)]
+        if market.substitution == 1 and (np.abs(kinks) <= rounding).any():
+            # A group is tied at a price of zero. Its piece is cut to that one point below.
+            edges = np.insert(edges, 0, -10 * rounding)
         lowest, highest = edges[:-1], edges[1:]
         pieces = [
             _line_at(market, station, prices, middle)
@@ -44,7 +47,7 @@ class DemandCurve:
         ]
         intercept, steepness = np.array(pieces).reshape(-1, 2).T
         capacity = market.capacity[station]
-        lowest = np.maximum(lowest, (intercept - capacity) / steepness)
+        lowest = np.maximum(np.maximum(lowest, 0), (intercept - capacity) / steepness)
         fits = lowest <= highest
         # Where sales jump past the capacity, a tied group fills the station exactly.
         sales_above = np.append((intercept - steepness * edges[:-1])[1:], 0)[: len(fits)]

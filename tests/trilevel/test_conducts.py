@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import evgames
+from evgames.trilevel.demand_curve import DemandCurve
 from evgames.trilevel.market import Market
 
 
@@ -52,3 +53,10 @@ def test_no_competing_station_gains_by_any_price(solve):
 def test_the_milp_is_refused_for_interacting_stations(solve):
     with pytest.raises(evgames.InputError, match="use mpec"):
         solve({}, "competing", formulation="milp")
+
+
+def test_a_station_wins_a_tie_even_at_a_price_of_zero(default):
+    market = Market.of(default.scenario)
+    # At cs1's price of 2, ev1 keeps 8 a unit at either station if cs2 gives its energy away.
+    offer = DemandCurve.facing(market, 1, np.array([2.0, 0.0])).best_offer(-5)
+    assert (offer.price, offer.sales) == pytest.approx((0, 4))
