@@ -124,7 +124,7 @@ class Feeder:
     ) -> tuple[Solution, int]:
         for rounds in range(1, _MOST_ROUNDS + 1):
             self._install_rows(model, relief)
-            solution = solve_model(model, options)
+            solution = solve_model(model, options, has_parallel_rows=True)
             self._advance(1)
             load_mw = values(model.bus_load_mw, model.buses, model.slots).T
             allowed = relief if isinstance(relief, float) else relief.value + _ROUGH_MARGIN

@@ -49,13 +49,14 @@ def solve_model(
     gap: float = Request.gap,
     starts: int = Request.starts,
     seed: int = 0,
+    has_parallel_rows: bool = False,
 ) -> Solution:
     """Solve `model` and load its values.
 
     Raises `InputError` if the solver cannot take the model, and `NoEquilibriumError` for anything
     but an optimum. After a time limit its `metrics` hold the `incumbent` and the `bound`.
     """
-    request = Request(options or Options(), gap, starts, seed)
+    request = Request(options or Options(), gap, starts, seed, has_parallel_rows)
     name = request.options.solver
     try:
         compiled = compile_model(model)

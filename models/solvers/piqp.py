@@ -7,6 +7,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from .bound_rows import solve_with_bounds
 from .long_rows import with_short_rows
 from .program import Answer, Program, Status
 from .request import Request
@@ -27,8 +28,12 @@ _ATTEMPTS: tuple[Mapping[str, float], ...] = (
 
 def solve(program: Program, request: Request) -> Answer:
     """PIQP has no time limit of its own: the gateway looks at the clock when it returns."""
+    return solve_with_bounds(program, lambda reduced: _persevere(reduced, request))
+
+
+def _persevere(program: Program, request: Request) -> Answer:
     shortened = with_short_rows(program)
-    for attempt in _ATTEMPTS:
+    for attempt in _ATTEMPTS[request.has_parallel_rows :]:
         request.options.seconds_left()
         answer = _solve(shortened, request, attempt)
         if answer.status == "optimal":

@@ -15,6 +15,8 @@ class Request:
     starts: int = 8
     """Starting points for a local search of an MPEC."""
     seed: int = 0
+    has_parallel_rows: bool = False
+    """Whether some rows nearly repeat others, as successive cuts do."""
     is_rough: bool = False
     """Whether this is a step on the way, which needs no accuracy."""
 

@@ -147,3 +147,13 @@ def test_piqp_gives_a_long_rows_values_and_dual():
     dual = 1e8 / (weights @ weights)
     assert answer.x == pytest.approx(dual * weights, rel=1e-6)
     assert answer.duals == pytest.approx([dual], rel=1e-6)
+
+
+def test_piqp_gives_duals_for_rows_that_it_takes_as_bounds():
+    model = small_qp()
+    model.loose = pyo.Constraint(expr=model.y <= 1.5)
+    model.tight = pyo.Constraint(expr=-2 * model.y >= -1)
+    model.floor = pyo.Constraint(expr=4 * model.x >= 9)
+    answer = adapter("piqp")(compile_model(model).program, Request())
+    # At x = 2.25 and y = 0.5 the cost's slopes are 0.5 and −5.
+    assert answer.duals == pytest.approx([0, 0, 2.5, 0.125], abs=1e-6)
