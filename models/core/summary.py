@@ -32,6 +32,12 @@ class Comparison:
     remark: str = ""
 
 
+def element_label(kind: str, name: str) -> str:
+    """`bus 9`, but `Bus 9` where the network's own name already says what it is."""
+    says_kind = name.lower().startswith((kind, "trafo") if kind == "transformer" else kind)
+    return name if says_kind else f"{kind} {name}"
+
+
 def format_cell(value: object) -> str:
     """Four significant digits or more, without exponents for ordinary sizes."""
     if value is None or (isinstance(value, float) and math.isnan(value)):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import networkx
@@ -9,6 +10,7 @@ import numpy as np
 import pandapower.topology
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
 
 from ..core.grid_section import Grid
 from ..outputs import style
@@ -51,9 +53,10 @@ def network_diagram(
 
 
 def _places(net: pandapower.pandapowerNet, graph: networkx.Graph) -> dict[int, Any]:
-    """The network's own coordinates, or a layout where it lacks them."""
-    try:
-        return {bus: json.loads(net.bus.geo[bus])["coordinates"][:2] for bus in graph}
-    except (AttributeError, KeyError, TypeError, ValueError):
-        layout = networkx.spectral_layout if len(graph) > 500 else networkx.kamada_kawai_layout
-        return dict(layout(graph, weight=None))
+    """The network's own coordinates, or a layout where it lacks them or its buses would overlap."""
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        own = np.array([json.loads(net.bus.geo[bus])["coordinates"][:2] for bus in graph], float)
+        if len(own) > _MOST_NAMED_BUSES or pdist(own).min() > 0.03 * np.ptp(own, axis=0).max():
+            return dict(zip(graph, own, strict=True))
+    layout = networkx.spectral_layout if len(graph) > 500 else networkx.kamada_kawai_layout
+    return dict(layout(graph, weight=None))

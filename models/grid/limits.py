@@ -5,6 +5,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.certificate import Check, violation_check
 from ..core.grid_section import Grid
+from ..core.summary import element_label
 from .power_flow import PowerFlow
 
 
@@ -32,7 +33,7 @@ class Limits:
             np.array, zip(*limits, strict=True)
         )
         self.elements = [flow.names[reading] for reading in self.readings]
-        self.labels = [f"{flow.kinds[reading]} {flow.names[reading]}" for reading in self.readings]
+        self.labels = [element_label(flow.kinds[at], flow.names[at]) for at in self.readings]
 
     def excess(self, readings: Floats) -> Floats:
         """For one case or many. NaN where the power flow diverged."""

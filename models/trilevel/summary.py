@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.result import Result
-from ..core.summary import Block, Exhibit, format_cell
+from ..core.summary import Block, Exhibit, element_label, format_cell
 from .scenario import TrilevelScenario
 
 SCENARIOS = {"blind": "blind_", "bi-level": "bilevel_", "tri-level": ""}
@@ -25,7 +25,7 @@ def _market(result: Result) -> Exhibit:
         name = station["name"]
         rows += [
             [
-                f"{name} (bus {station['bus']}): price",
+                f"{name} ({element_label('bus', station['bus'])}): price",
                 None,
                 station["bilevel_price"],
                 station["price"],
@@ -77,7 +77,7 @@ def _loadings(result: Result, scenario: TrilevelScenario) -> list[Exhibit]:
     columns = [f"{prefix}loading_percent" for prefix in _WITH_TIES.values()]
     loading = branches[columns].to_numpy(dtype=float)
     excess = (loading - branches["kind"].map(limit_of).to_numpy(dtype=float)[:, None]) / 100
-    names = branches["kind"] + " " + branches["name"]
+    names = pd.Series(map(element_label, branches["kind"], branches["name"]))
     table, caption = _marked("branch", names, loading, excess - scenario.tolerance, ".1f")
     limits = ", ".join(f"{kind}s {limit:g}" for kind, limit in limit_of.items() if limit)
     return [Exhibit(f"Loading (%), limits: {limits}", table, caption)]
