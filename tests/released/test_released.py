@@ -1,0 +1,63 @@
+"""What a release saved and offered must go on working. The files here are never rewritten."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+import evgames
+from evgames.core.keys import keys_of
+from evgames.registry import GAME_FOLDERS, find_game
+
+HERE = Path(__file__).parent
+SAMPLES = sorted(path.parent for path in HERE.glob("format-*/*/scenario.toml"))
+INTERFACE = json.loads((HERE / "interface.json").read_text(encoding="utf-8"))
+
+
+def holds_all_of(now, then):
+    """Whether `now` has everything that `then` had. It may have more keys."""
+    if isinstance(then, dict):
+        return all(key in now and holds_all_of(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds_all_of, now, then))
+    return now == then
+
+
+def test_every_game_has_a_sample():
+    assert {sample.name for sample in SAMPLES} >= set(GAME_FOLDERS)
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_saved_result_opens_whole_and_its_scenario_gives_it_again(sample):
+    saved = json.loads((sample / "result" / "result.json").read_text(encoding="utf-8"))
+    opened = evgames.open_result(sample / "result")
+    now = opened.as_data()
+    for part in ("scenario", "tables", "metrics", "certificate", "finding", "notes", "versions"):
+        assert holds_all_of(now[part], saved[part]), part
+    assert evgames.certify(opened).certified
+
+    again = evgames.solve(evgames.load(sample / "scenario.toml"))
+    assert again.certificate.certified
+    assert set(again.metrics) >= set(saved["metrics"])
+    assert all(set(again.tables[name]) >= set(table) for name, table in saved["tables"].items())
+    headline = next(iter(saved["metrics"]))
+    assert again.metrics[headline] == pytest.approx(saved["metrics"][headline], rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "parameters"), INTERFACE["functions"].items())
+def test_a_function_keeps_its_parameters_in_order(name, parameters):
+    now = list(inspect.signature(getattr(evgames, name)).parameters.values())
+    assert [parameter.name for parameter in now[: len(parameters)]] == parameters
+    assert all(parameter.default is not parameter.empty for parameter in now[len(parameters) :])
+
+
+@pytest.mark.parametrize(("game", "keys"), INTERFACE["keys"].items())
+def test_a_game_keeps_its_keys(game, keys):
+    assert {key.path for key in keys_of(find_game(game).scenario_class())} >= set(keys.split())
+
+
+def test_the_command_keeps_its_flags(cli, capfd):
+    with pytest.raises(SystemExit):
+        cli("--help")
+    assert set(capfd.readouterr().out.split()) >= set(INTERFACE["flags"].split())
