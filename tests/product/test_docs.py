@@ -1,0 +1,63 @@
+"""The manual is run: every command and snippet, in order, in an empty folder."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+
+
+def commands_in(code):
+    for line in code.replace("\\\n", " ").splitlines():
+        for command in line.split("&&"):
+            if words := shlex.split(command, comments=True):
+                yield words
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_commands_and_snippets_run(page, fenced_blocks, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, mark, code in fenced_blocks(page):
+        if mark.startswith("file: "):
+            path = Path(mark.removeprefix("file: "))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(code, encoding="utf-8")
+        elif mark.startswith("not run: "):
+            continue
+        elif language == "python":
+            exec(compile(code, page, "exec"), namespace)
+        elif language == "sh":
+            for words in commands_in(code):
+                if words[0] in ("pip", "pytest"):  # .ci/run runs these, and so this test
+                    continue
+                assert words[0] == "evgames" or words[:2] == ["python", "solve.py"], words
+                run = cli(*words[1 if words[0] == "evgames" else 2 :])
+                assert run.exit_code == 0, (words, run.err)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_links_lead_somewhere(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", text):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in anchors, f"{target}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page for page in PAGES[1:] if f"]({page})" not in readme] == []
+
+
+def test_the_key_tables_are_those_of_the_scenario_classes():
+    page = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]()
+    assert (ROOT / "docs" / "keys.md").read_text(encoding="utf-8") == page
+    assert not re.search(r"\|  \|$", page, re.M), "a key has no docstring"
