@@ -167,7 +167,10 @@ class Feeder:
             load_mw = values(model.bus_load_mw, model.buses, model.slots).T
             readings = self.flow.run(load_mw, self.profile).readings
             excess = self.limits.excess(readings)
-            slot, limit = np.unravel_index(np.argmax(excess), excess.shape)
+            # Many slots end up as bad as the worst. The cause is the one with the least charging.
+            is_worst = excess.max(axis=1) >= excess.max() - 2 * _ROUGH_MARGIN
+            slot = np.argmin(np.where(is_worst, load_mw.sum(axis=1), np.inf))
+            limit = np.argmax(excess[slot])
             raise NoEquilibriumError(
                 "No schedule that meets the EVs' needs holds the grid's limits: the best reachable "
                 f"is {self.limits.describe(int(limit), readings[slot])} at "

@@ -112,8 +112,16 @@ def test_the_export_holds_the_rows_and_a_changed_model_is_judged(
     assert exported_objective(tmp_path / "safe.lp") == pytest.approx(potential, rel=1e-5)
 
     model = evgames.build(radial.scenario)
-    model.curfew = pyo.Constraint(expr=model.bus_load_mw["21", 0] == 0)
+    model.curfew = pyo.Constraint(expr=model.charge_kwh["ev3", 0] == 0)
     assert evgames.solve(radial.scenario, model).certificate.worst_player == "ev3"
+
+
+def test_a_safe_schedule_under_more_surcharge_than_the_limits_need_fails(radial):
+    # The dual of this constraint joins the surcharge at bus 21, so no EV would deviate.
+    model = evgames.build(radial.scenario)
+    model.curfew = pyo.Constraint(expr=model.bus_load_mw["21", 0] <= 0.1)
+    certificate = evgames.solve(radial.scenario, model).certificate
+    assert (certificate.certified, certificate.worst_player) == (False, "the slot at 00:00")
 
 
 def test_the_bundled_feeder_breaks_the_limit_unless_managed():
