@@ -13,9 +13,9 @@ from evgames.registry import games
 PAGE = Path(__file__).with_name("keys.md")
 INTRODUCTION = """# Keys
 
-`a.b` is the key `b` under `[a]`, or under each `[[a]]`. A key marked required is so only if its table
-is there. [Scenarios](scenarios.md) says how to write each kind of value. This page is written from the
-scenario classes by `python docs/make_keys.py`.
+`a.b` is the key `b` under `[a]`, or under each `[[a]]`. A key marked required is so only if its
+table is there. [Scenarios](scenarios.md) says how to write each kind of value. This page is
+written from the scenario classes by `python docs/make_keys.py`.
 """
 FILE_REFERENCES = {
     "A series from a file": reference_keys.SeriesReference,

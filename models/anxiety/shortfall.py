@@ -44,7 +44,7 @@ def _maximum_flow(stage: Stage) -> tuple[Flow, Bools]:
 def _equal_shares(stage: Stage, group: Ints, booked_kwh: Floats) -> Floats:
     """Each group's booked energy, dealt out so that the lowest shares of demand rise first."""
     order = np.argsort(group, kind="stable")
-    totals = np.bincount(group, booked_kwh)
+    totals = np.bincount(group, booked_kwh).astype(float)
     starts = np.searchsorted(group[order], np.arange(len(totals) + 1))
     per_kwh = 1 / np.where(stage.demand_kwh > 0, stage.demand_kwh, 1)[order]
     share_so_far = stage.received_kwh[order] * per_kwh

@@ -39,12 +39,12 @@ def run(args: argparse.Namespace) -> int:
         print(f"  formulations: {', '.join(game['formulations'])}", end="; ")
         print(f"algorithms: {', '.join(game['algorithms'])}")
         for case, description in game["cases"].items():
-            lead = f"  {case:<17} "
-            print(textwrap.fill(description, 79, initial_indent=lead, subsequent_indent=" " * 20))
+            lead = f"  {case:<19} "
+            print(textwrap.fill(description, 79, initial_indent=lead, subsequent_indent=" " * 22))
         print(flush=True)
     print("A game's first case is its default. Solvers, each tried on a tiny problem:")
     for solver, kinds in _solvers().items():
-        print(f"  {solver:<17} {', '.join(kinds) or 'does not work here'}")
+        print(f"  {solver:<19} {', '.join(kinds) or 'does not work here'}")
     return 0
 
 

@@ -15,4 +15,4 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Compiled at first use, cached on disk, and free to run in several threads at once."""
     compile_it = numba.njit(cache=True, nogil=True, **options)
-    return lambda function: cast(Function, compile_it(function))
+    return cast(Callable[[Any], Any], compile_it)

@@ -35,7 +35,7 @@ def tabulate(leader: Leader, play: Play) -> tuple[Tables, dict[str, Metric]]:
         stations[f"{prefix}profit"] = market.profits(each)
         groups[f"{prefix}payoff"] = market.group_payoffs(each).tolist()
         tables[f"{prefix}purchases"] = _purchases(market, each)
-        metrics[f"{prefix}mean_price"] = ratio(each.price @ each.sales, each.sales.sum())
+        metrics[f"{prefix}mean_price"] = ratio((each.price * each.sales).sum(), each.sales.sum())
         metrics[f"{prefix}load_mw"] = float(market.load_mw(each).sum())
         metrics[f"{prefix}station_profit"] = float(market.profits(each).sum())
         metrics[f"{prefix}ev_surplus"] = float(market.group_payoffs(each).sum())

@@ -79,7 +79,7 @@ def test_it_keeps_the_time_limit(denmark):
 
 @pytest.mark.parametrize("request_", [{"solver": "piqp"}, {"solver_options": {"max_iter": 3}}])
 def test_it_takes_no_solver(denmark, request_):
-    with pytest.raises(InputError, match="use.* central"):
+    with pytest.raises(InputError, match=r"use.* central"):
         evgames.solve(denmark(5), algorithm="fast", **request_)
 
 

@@ -52,7 +52,7 @@ def test_a_constraint_that_does_not_bind_leaves_the_equilibrium(default):
 
 
 def test_another_games_model_is_refused(default):
-    with pytest.raises(evgames.InputError, match="evgames.build"):
+    with pytest.raises(evgames.InputError, match="not this scenario's"):
         evgames.solve(default.scenario, pyo.ConcreteModel())
 
 
