@@ -60,6 +60,8 @@ def can_take(name: str, kind: Kind) -> bool:
 
 
 def require_known(name: str) -> None:
+    if name == "cyipopt":  # Pyomo's plug-in says that it is available, and then fails noisily
+        raise InputError("Pyomo's plug-in cyipopt needs a library that pip lacks: use ipopt.")
     if works(name):
         return
     if name in BUNDLED or _plugins().is_found(name):

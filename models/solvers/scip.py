@@ -40,6 +40,10 @@ def _solve(program: Program, request: Request) -> Answer:
         scip.setParam("presolving/donotmultaggr", True)
     # With linear rows the LP gives feasible points, and polishing does the NLP heuristics' job.
     scip.setParam("nlp/disable", not len(program.products))
+    if any(np.isinf(program.upper[members]).any() for members in program.sos1):
+        # With unbounded multipliers, dual reductions have called feasible MPECs infeasible.
+        scip.setParam("misc/allowstrongdualreds", False)
+        scip.setParam("misc/allowweakdualreds", False)
     if (seconds := request.options.seconds_left()) is not None:
         scip.setParam("limits/time", seconds)
     request.pass_options("scip", scip.setParam)

@@ -118,6 +118,8 @@ def test_another_of_pyomos_solvers_is_used_only_for_what_it_solves():
     assert works("appsi_highs")
     with pytest.raises(InputError, match="appsi_highs cannot solve"):
         solve_model(model, Options(solver="appsi_highs"))
+    with pytest.raises(InputError, match="use ipopt"):
+        solve_model(model, Options(solver="cyipopt"))
     with pytest.raises(InputError, match="did you mean highs"):
         solve_model(model, Options(solver="hihgs"))
 

@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 import evgames
+from evgames.core.options import Options
+from evgames.solvers.gateway import solve_model
+from evgames.trilevel.bilevel import bilevel_play
 from evgames.trilevel.demand_curve import DemandCurve
 from evgames.trilevel.market import Market
+from evgames.trilevel.model import operator_model
 
 
 def profits_at(result, prices):
@@ -60,3 +64,26 @@ def test_a_station_wins_a_tie_even_at_a_price_of_zero(default):
     # At cs1's price of 2, ev1 keeps 8 a unit at either station if cs2 gives its energy away.
     offer = DemandCurve.facing(market, 1, np.array([2.0, 0.0])).best_offer(-5)
     assert (offer.price, offer.sales) == pytest.approx((0, 4))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 36, 50])
+@pytest.mark.parametrize("conduct", ["cooperative", "competitive"])
+def test_the_operators_model_admits_what_the_stations_would_do(random_keys, conduct, seed):
+    """Otherwise its optimum, and its proof that there is none, would be worth nothing."""
+    keys = random_keys(seed, conduct=conduct, operator={"instrument": "incentive"})
+    keys["substitution"] = min(keys["substitution"], 0.5 if conduct == "competitive" else 1)
+    incentive = np.random.default_rng(seed).uniform(0, 4, 2)
+    # To a station, an incentive is the same as cheaper energy.
+    cheaper = {
+        f"stations.{j}.energy_cost": station["energy_cost"] - incentive[j]
+        for j, station in enumerate(keys["stations"])
+    }
+    play = bilevel_play(evgames.load(keys, overrides=cheaper), Options())
+
+    model = operator_model(evgames.load(keys), "mpec")
+    for name, paid, sales in zip(model.stations, incentive, play.sales, strict=True):
+        model.incentive[name].fix(paid)
+        load_mw = keys["mw_per_unit"] * sales
+        model.load_mw[name].bounds = (load_mw - 1e-4, load_mw + 1e-4)
+    payout = keys["mw_per_unit"] * incentive @ play.sales
+    assert solve_model(model).objective == pytest.approx(payout, abs=2e-3)
