@@ -1,7 +1,6 @@
 """The list of games. Shared code reaches a game only through here."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 from .core.errors import InputError, suggest
 from .core.game import Game
@@ -16,7 +15,7 @@ GAME_FOLDERS = (
 
 
 def games() -> list[Game]:
-    return [find_game(name) for name in GAME_FOLDERS if find_spec(f"{__package__}.{name}")]
+    return [find_game(name) for name in GAME_FOLDERS]
 
 
 def find_game(name: str) -> Game:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.decisions import schedule_table
-from ..core.metrics import peak_to_average, ratio
+from ..core.metrics import peak_to_average, prefix_of, ratio
 from ..core.options import Options
 from ..core.result import Metric
 from . import fast
@@ -42,8 +42,8 @@ def tabulate(
         driving_mwh=slot_driving_kwh / KWH_PER_MWH,
     )
     for policy, load_kwh in loads_kwh.items():
-        slots[f"{prefix(policy)}price"] = market.price(load_kwh)
-        slots[f"{prefix(policy)}ev_load_mwh"] = load_kwh / KWH_PER_MWH
+        slots[f"{prefix_of(policy)}price"] = market.price(load_kwh)
+        slots[f"{prefix_of(policy)}ev_load_mwh"] = load_kwh / KWH_PER_MWH
 
     outcomes = {b.name: play(scenario, b, market, fleet, options) for b in scenario.beliefs}
     loads_kwh |= {name: outcome.load_kwh for name, outcome in outcomes.items()}
@@ -61,18 +61,13 @@ def tabulate(
 
     metrics: dict[str, Metric] = {}
     for policy, row in measures.items():
-        metrics |= {prefix(policy) + key: value for key, value in row.items()}
+        metrics |= {prefix_of(policy) + key: value for key, value in row.items()}
     metrics["vehicles"] = round(fleet.vehicles)
     if scenario.fleet is not None:
         daily_kwh = slot_driving_kwh.sum() / fleet.vehicles * fleet.days.period / fleet.slots
         metrics["daily_km"] = ratio(daily_kwh, scenario.fleet.consumption_kwh_per_km)
         metrics["shortened_days"] = int((fleet.driving_scale < 1).sum())
     return tables, metrics
-
-
-def prefix(policy: str) -> str:
-    """What stands before the names of a policy's metrics and columns."""
-    return "" if policy == "equilibrium" else f"{policy}_"
 
 
 def anarchy_metrics(market: Market, load_kwh: Floats, optima: Optima) -> dict[str, Metric]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.decisions import schedule_table
-from ..core.metrics import peak_to_average, ratio
+from ..core.metrics import peak_to_average, prefix_of, ratio
 from ..core.result import Metric
 from ..core.slots import Horizon
 from .drivers import BEHAVIOURS, Drivers
@@ -53,13 +53,13 @@ def tabulate(
         congestion_price=outcome.congestion_price,
         capacity_kw=supply.actual_capacity_kw,
         announced_capacity_kw=supply.capacity_kw,
-        **{f"{_prefix(name)}ev_load_kw": load_kw for name, load_kw in loads_kw.items()},
+        **{f"{prefix_of(name)}ev_load_kw": load_kw for name, load_kw in loads_kw.items()},
         **supply.parts,
     )
     metrics: dict[str, Metric] = {
         # A sweep shows the first metrics, so the paper's comparison leads.
         **{
-            _prefix(name) + key: totals[name][key]
+            prefix_of(name) + key: totals[name][key]
             for name in ("equilibrium", "non_anxious")
             for key in ("cost", "energy_missed_kwh", "anxious_energy_kwh", "station_profit")
         },
@@ -71,7 +71,7 @@ def tabulate(
         "congestion_price_max": float(outcome.congestion_price.max()),
     }
     for name in ("non_anxious", "uncontrolled"):
-        metrics |= {_prefix(name) + key: value for key, value in totals[name].items()}
+        metrics |= {prefix_of(name) + key: value for key, value in totals[name].items()}
     tables = {
         "vehicles": vehicles,
         "slots": slots,
@@ -79,10 +79,6 @@ def tabulate(
         "policies": pd.DataFrame([{"policy": name, **row} for name, row in totals.items()]),
     }
     return tables, metrics
-
-
-def _prefix(policy: str) -> str:
-    return "" if policy == "equilibrium" else f"{policy}_"
 
 
 def _accounts(

@@ -74,8 +74,8 @@ class Game:
     def bus_loads(self, result: "Result") -> "dict[str, pd.DataFrame]":
         """loads.py, for a game over time slots with a `[grid]` section.
 
-        Charging power in kW, a row a slot and a column a bus name, under the two policies
-        `equilibrium` and `uncontrolled`.
+        Charging power in kW, a row a slot and a column a bus name, under `equilibrium`,
+        `uncontrolled` and any other policy that the game wants compared.
         """
         return dict(self._find("loads", "bus_loads")(result))
 

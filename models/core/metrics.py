@@ -12,3 +12,8 @@ def ratio(numerator: float, denominator: float) -> float:
 
 def peak_to_average(load: Floats) -> float:
     return ratio(load.max(), load.mean())
+
+
+def prefix_of(policy: str) -> str:
+    """What stands before the names of a policy's metrics and columns."""
+    return "" if policy == "equilibrium" else f"{policy}_"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.fields import Section
 from ..core.limits import require_within
+from ..core.metrics import prefix_of
 from ..core.players import Players
 from ..core.result import Metric, Result
 from ..core.scenario import TimedScenario
@@ -78,10 +79,6 @@ def with_grid(result: Result, flow: PowerFlow, loads_kw: Mapping[str, pd.DataFra
         tables={**result.tables, **tables},
         notes=(*result.notes, *notes),
     )
-
-
-def prefix_of(policy: str) -> str:
-    return "" if policy == "equilibrium" else f"{policy}_"
 
 
 def _slots(scenario: TimedScenario, flow: PowerFlow, flows: Flows) -> pd.DataFrame:

@@ -34,13 +34,20 @@ def network_diagram(
     is_small = len(vm_pu) <= _MOST_NAMED_BUSES
     x, y = np.array([place[index_of[bus]] for bus in vm_pu]).T
     dots = axes.scatter(
-        x, y, 150 if is_small else 20, list(vm_pu.values()), cmap="cividis", edgecolors="black"
+        x, y, 190 if is_small else 20, list(vm_pu.values()), cmap="cividis", edgecolors="black"
     )
     figure.colorbar(dots, label="Voltage (pu)", shrink=0.8)
     sources = np.array([place[bus] for bus in [*net.ext_grid.bus, *net.gen.bus] if bus in place])
     axes.scatter(*sources.T, 420, marker="s", fc="none", ec="black", label="generator or supply")
     for bus in vm_pu if is_small else ():
-        axes.annotate(style.plain(bus), place[index_of[bus]], (11, 7), textcoords="offset points")
+        if len(bus) > 2:
+            axes.annotate(
+                style.plain(bus), place[index_of[bus]], (11, 7), textcoords="offset points"
+            )
+        else:  # a number fits inside its dot, where no neighbour hides it
+            ink = "white" if dots.norm(vm_pu[bus]) < 0.5 else "black"
+            inside = {"ha": "center", "va": "center", "fontsize": 8, "color": ink}
+            axes.annotate(style.plain(bus), place[index_of[bus]], **inside)
     for bus in dict.fromkeys(bus for bus, _ in labels):
         text = "\n".join(style.plain(label) for at, label in labels if at == bus)
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.3"}

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..core.metrics import prefix_of
 from ..core.result import Result
 from ..core.slots import Horizon
 from ..outputs import style
-from .naming import POLICY_LABELS, prefix
+from .naming import POLICY_LABELS
 from .scenario import RetailerScenario
 
 _MOST_CUSTOMERS = 4
@@ -33,7 +34,7 @@ def _loads(slots: pd.DataFrame, horizon: Horizon) -> Figure:
     fixed_kw = slots["base_load_kw"] + slots["unpriced_ev_load_kw"]
     total.stairs(fixed_kw, fill=True, color="0.88", label="base load")
     for series, (policy, label) in enumerate(POLICY_LABELS.items()):
-        load_kw = slots[f"{prefix(policy)}ev_load_kw"]
+        load_kw = slots[f"{prefix_of(policy)}ev_load_kw"]
         total.stairs(fixed_kw + load_kw, baseline=None, label=label, **style.line(series))
         charging.stairs(load_kw, baseline=None, **style.line(series))
     total.set(ylabel="Total load (kW)", ylim=(0, None))
@@ -45,7 +46,7 @@ def _actual_loads(slots: pd.DataFrame, horizon: Horizon) -> Figure:
     figure, (axes,) = style.new_figure("Load on the actual day")
     axes.stairs(slots["total_load_kw"], fill=True, color="0.88", label="game, as forecast")
     for series, (policy, label) in enumerate(POLICY_LABELS.items()):
-        load_kw = slots[f"{prefix(policy)}actual_total_load_kw"]
+        load_kw = slots[f"{prefix_of(policy)}actual_total_load_kw"]
         axes.stairs(load_kw, baseline=None, label=label, **style.line(series))
     axes.set(ylabel="Total load (kW)", ylim=(0, None))
     return _finished(figure, axes, horizon, 3)

@@ -1,4 +1,4 @@
-"""What the policies are called, in tables and for reading."""
+"""What the policies are called, for reading."""
 
 POLICY_LABELS = {
     "equilibrium": "game",
@@ -6,8 +6,3 @@ POLICY_LABELS = {
     "equal_rate": "equal rate",
     "uncontrolled": "as soon as possible",
 }
-
-
-def prefix(policy: str) -> str:
-    """What a policy's metrics and columns begin with."""
-    return "" if policy == "equilibrium" else f"{policy}_"

@@ -5,11 +5,11 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.decisions import schedule_table
+from ..core.metrics import prefix_of
 from ..core.options import Options
 from ..core.result import Metric
 from .actual import actual_day
 from .market import Market, Role
-from .naming import prefix
 from .optimum import least_cost
 from .policies import measures, policies
 
@@ -28,7 +28,7 @@ def tabulate(
         plugged_in=market.plugged_in(np.ones(len(market.players))),
         base_load_kw=scenario.per_slot(scenario.base_load_kw),
         unpriced_ev_load_kw=market.unpriced_load_kw,
-        **{f"{prefix(name)}ev_load_kw": policy.load_kw for name, policy in compared.items()},
+        **{f"{prefix_of(name)}ev_load_kw": policy.load_kw for name, policy in compared.items()},
         total_load_kw=market.fixed_load_kw + compared["equilibrium"].load_kw,
     )
     by_policy = {}
@@ -46,7 +46,7 @@ def tabulate(
         day = actual_day(market, compared, options)
         customers["actual_shortfall_kwh"] = day.outcomes["equilibrium"].shortfall_kwh
         for name, outcome in day.outcomes.items():
-            slots[f"{prefix(name)}actual_total_load_kw"] = day.fixed_load_kw + outcome.ev_load_kw
+            slots[f"{prefix_of(name)}actual_total_load_kw"] = day.fixed_load_kw + outcome.ev_load_kw
             actual = {
                 **measures(market, price, outcome.ev_load_kw, day.fixed_load_kw),
                 "shortfall_kwh": float(fleet.count @ outcome.shortfall_kwh),
@@ -59,7 +59,11 @@ def tabulate(
             ]
 
     metrics: dict[str, Metric] = {
-        **{prefix(name) + k: value for name, row in by_policy.items() for k, value in row.items()},
+        **{
+            prefix_of(name) + k: value
+            for name, row in by_policy.items()
+            for k, value in row.items()
+        },
         "optimum_gap": optimum.gap,
         "lowest_weight": market.lowest_weight if len(market.players) else None,
         "customers": int(fleet.count.sum()),
