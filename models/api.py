@@ -82,6 +82,8 @@ def solve_with(
         result = with_grid(result, flow, game.bus_loads(result))
     else:
         result = game.solve(scenario, options, model)
+    if model is not None:
+        result = replace(result, solved_model=lambda: model)
     return replace(result, notes=(*scenario.notes, *result.notes))
 
 

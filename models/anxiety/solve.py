@@ -75,7 +75,6 @@ def solve(scenario: AnxietyScenario, options: Options, model: "ConcreteModel | N
         metrics=metrics | played.metrics,
         tables=tables | played.tables,
         notes=notes(drivers, supply, tables["vehicles"], ignores_surprises),
-        solved_model=None if model is None else lambda: model,
     )
 
 

@@ -73,7 +73,7 @@ def solve(scenario: ProspectScenario, options: Options, model: pyo.ConcreteModel
         metrics=metrics,
         tables=tables,
         notes=tuple(notes),
-        solved_model=lambda: subgame_model(market, exported) if model is None else model,
+        solved_model=lambda: subgame_model(market, exported),
     )
 
 

@@ -45,10 +45,13 @@ def test_lp_and_nl_read_back_to_the_models_optimum(default, tmp_path, exported_o
         assert exported_objective(tmp_path / f"model{ending}") == pytest.approx(optimum, rel=1e-5)
 
 
-def test_a_constraint_that_does_not_bind_leaves_the_equilibrium(default):
+def test_a_constraint_that_does_not_bind_leaves_the_equilibrium_and_is_exported(default, tmp_path):
     model = evgames.build(default.scenario)
     model.idle = pyo.Constraint(expr=next(model.component_data_objects(pyo.Var)) <= 1e5)
-    assert evgames.solve(default.scenario, model).certificate.certified
+    result = evgames.solve(default.scenario, model)
+    assert result.certificate.certified
+    evgames.export(result, tmp_path / "changed.lp")
+    assert "\nidle:" in (tmp_path / "changed.lp").read_text()
 
 
 def test_another_games_model_is_refused(default):
