@@ -30,6 +30,7 @@ from .model import potential_model
 from .scenario import AggregativeScenario
 
 _MOST_ROUNDS = 60
+_MOST_RESTARTS = 3
 _ROUGH_MARGIN = 1e-4
 
 
@@ -70,14 +71,14 @@ class Feeder:
         if not self._confirms(unmanaged_mw, -self.margin):
             # Load that is pushed out of one slot would overload the next, a round at a time.
             self._confirms(np.tile(peak_mw, (len(self.rows), 1)), -self.margin)
-        return self._model_of(self.fleet)
+        return self._with_bus_loads()
 
     def manage(self, options: Options, model: pyo.ConcreteModel | None) -> Managed:
         if model is None:
             model = self.model(options)
         require_model_of(model, self.fleet, "bus_balance")
         with progress("Rounds of the grid-safe problem") as self._advance:
-            for _ in range(3):
+            for _ in range(_MOST_RESTARTS):
                 try:
                     solution, rounds = self._refine(model, options, -self.margin)
                 except NoEquilibriumError as error:
@@ -90,7 +91,8 @@ class Feeder:
                     return Managed(model, solution.solver, schedule_kwh, surcharge, rounds)
         raise NoEquilibriumError("A safe schedule exists, but was not reached.", "not_converged")
 
-    def _model_of(self, fleet: Fleet) -> pyo.ConcreteModel:
+    def _with_bus_loads(self) -> pyo.ConcreteModel:
+        fleet = self.fleet
         model = potential_model(self.market, fleet)
         mw_per_kwh = fleet.count / self.scenario.horizon.step_hours / KW_PER_MW
         at_bus: dict[str, list[tuple[str, float]]] = {bus: [] for bus in fleet.buses}

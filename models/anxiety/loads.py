@@ -5,6 +5,7 @@ from typing import cast
 import pandas as pd
 
 from ..core.decisions import read_schedule
+from ..core.metrics import load_by_bus_kw
 from ..core.result import Result
 from .drivers import Drivers
 from .scenario import AnxietyScenario
@@ -21,6 +22,6 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
         "uncontrolled": uncontrolled_schedule(drivers, horizon),
     }
     return {
-        policy: pd.DataFrame(kwh / horizon.step_hours).groupby(drivers.buses, sort=False).sum().T
+        policy: load_by_bus_kw(kwh, drivers.buses, horizon.step_hours)
         for policy, kwh in schedules.items()
     }

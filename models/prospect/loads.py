@@ -5,6 +5,7 @@ from typing import cast
 import pandas as pd
 
 from ..core.decisions import read_schedule
+from ..core.metrics import load_by_bus_kw
 from ..core.result import Result
 from .market import Market
 from .scenario import ProspectScenario
@@ -17,8 +18,7 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
         "equilibrium": read_schedule(result.tables, market.names, market.slots),
         "uncontrolled": market.uncontrolled(),
     }
-    buses = pd.Series(market.buses)
     return {
-        policy: pd.DataFrame(kwh / scenario.horizon.step_hours).groupby(buses, sort=False).sum().T
+        policy: load_by_bus_kw(kwh, market.buses, scenario.horizon.step_hours)
         for policy, kwh in schedules.items()
     }
