@@ -14,8 +14,8 @@ from harness import best_seconds
 from scipy import sparse
 
 import evgames
-from evgames.aggregative import fast
 from evgames.aggregative.certify import certify_schedule
+from evgames.aggregative.fast import price_search as fast
 from evgames.aggregative.fleet import Fleet
 from evgames.aggregative.market import Market
 from evgames.aggregative.solve import market_and_fleet

@@ -39,7 +39,7 @@ def grid_check() -> str:
     added = pandapower.create_loads(net, [int(bus) for bus in buses], p_mw=0.0)
 
     def ours() -> np.ndarray:
-        return flow_for(scenario, buses).run(load_mw, profile).readings[:, : len(net.bus)]
+        return flow_for(scenario).run(load_mw, profile).readings[:, : len(net.bus)]
 
     def loop() -> np.ndarray:
         voltages = []

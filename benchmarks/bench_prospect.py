@@ -21,8 +21,8 @@ import evgames
 from evgames.core.cores import usable_threads
 from evgames.core.options import Options
 from evgames.prospect.market import Market
-from evgames.prospect.payoffs import Table
-from evgames.prospect.subgames import Subgames
+from evgames.prospect.starts.payoffs import Table
+from evgames.prospect.subgames.batches import Subgames
 
 TARGET = 10
 TABLE_CASES = ("five-car-parks", "morning-peak")

@@ -20,8 +20,8 @@ from harness import best_seconds, markdown_table
 
 import evgames
 from evgames.inputs.reference_keys import SessionsReference
-from evgames.inputs.sessions import read_sessions
-from evgames.inputs.tables import open_table
+from evgames.inputs.sessions.charging_logs import read_sessions
+from evgames.inputs.tables.reader import open_table
 
 SESSIONS = 1_000_000
 TARGET_RATIO = 3

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 from .core.errors import EvgamesError, InputError, NoEquilibriumError
 
 if TYPE_CHECKING:
-    from .api import build, certify, export, load, solve
+    from .api import build, certify, export, load, open_result, solve
     from .core.certificate import Certificate
     from .core.result import Result
     from .core.scenario import Scenario
-    from .outputs.opening import open_result
     from .outputs.saving import save
     from .studies.reproduction import reproduce
     from .studies.sweeps import sweep
@@ -38,8 +37,7 @@ _HOME_OF = {
     "Certificate": ".core.certificate",
     "Result": ".core.result",
     "Scenario": ".core.scenario",
-    **dict.fromkeys(["build", "certify", "export", "load", "solve"], ".api"),
-    "open_result": ".outputs.opening",
+    **dict.fromkeys(["build", "certify", "export", "load", "open_result", "solve"], ".api"),
     "reproduce": ".studies.reproduction",
     "save": ".outputs.saving",
     "sweep": ".studies.sweeps",

@@ -1,4 +1,4 @@
-"""The Python interface: load, build, solve, certify, export."""
+"""The Python interface: load, build, solve, certify, export, open."""
 
 import os
 from collections.abc import Mapping
@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .core.certificate import Certificate
-from .core.errors import InputError, NoEquilibriumError, suggest
+from .core.errors import InputError, NoEquilibriumError, listing, suggest
 from .core.game import Game
+from .core.once import one_run
 from .core.options import AUTO, Options, deadline_after
 from .core.result import Result, Tables
 from .core.scenario import Scenario, TimedScenario
@@ -66,6 +67,7 @@ def solve(
     return solve_with(scenario, options, model)
 
 
+@one_run()
 def solve_with(
     scenario: Scenario, options: Options, model: "ConcreteModel | None" = None
 ) -> Result:
@@ -75,9 +77,9 @@ def solve_with(
     if model is not None and options.algorithm not in (AUTO, "central"):
         raise InputError(f"The algorithm {options.algorithm} cannot solve your model: use central.")
     if isinstance(scenario, TimedScenario) and scenario.grid is not None:
-        from .grid.assessment import buses_named_in, flow_for, with_grid
+        from .grid.assessment import flow_for, with_grid
 
-        flow = flow_for(scenario, list(dict.fromkeys(buses_named_in(scenario))))
+        flow = flow_for(scenario)  # a wrong bus is refused before solving
         result = game.solve(scenario, options, model)
         result = with_grid(result, flow, game.bus_loads(result))
     else:
@@ -95,6 +97,7 @@ def solve_certified(scenario: Scenario, options: Options) -> Result:
     return result
 
 
+@one_run()
 def certify(subject: Scenario | Result, decisions: Result | Tables | None = None) -> Certificate:
     """Certify a result again, or your own decisions: `certify(scenario, tables)`.
 
@@ -111,6 +114,20 @@ def certify(subject: Scenario | Result, decisions: Result | Tables | None = None
         elif isinstance(part, Mapping):
             tables.update(part)
     return find_game(scenario.model).certify(scenario, tables, options)
+
+
+def open_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that `save` or `--out` wrote, in this release or any earlier one.
+
+    If a table's file has been edited, the result holds the edited table and a new certificate.
+    """
+    from .outputs.opening import read_result
+
+    result, edited = read_result(Path(folder), {})
+    if not edited:
+        return result
+    note = f"Edited since saving: {listing(edited)}. The finding and metrics are as saved."
+    return replace(result, certificate=certify(result), notes=(*result.notes, note))
 
 
 def export(subject: "ConcreteModel | Result", path: str | os.PathLike[str]) -> None:

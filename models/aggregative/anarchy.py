@@ -7,12 +7,12 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..solvers.gateway import solve_model
-from .fast import MAX_FAST_SLOTS, clear
+from .fast.passes import Tariff
+from .fast.price_search import MAX_FAST_SLOTS, clear
+from .fast.response import respond
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .model import least_bill_model, welfare_model
-from .response import respond
-from .tariff import Tariff
 
 # In EVs × slots.
 _MOST_CELLS_SOLVED = 24_000

@@ -12,13 +12,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.options import Options
 from ..core.progress import progress
-from .fast import clear
+from .fast.passes import Tariff
+from .fast.price_search import clear
+from .fast.response import respond
 from .fleet import Fleet
 from .market import Market
-from .population import fleet_of
-from .response import respond
+from .population.fleets import fleet_of
 from .scenario import AggregativeScenario, Belief
-from .tariff import Tariff
 
 _SAMPLE_SIZE = 5000
 

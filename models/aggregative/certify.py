@@ -13,13 +13,13 @@ from ..core.result import Tables
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
 from .compiled import kernel
+from .fast.passes import Tariff
+from .fast.water_filling import Work, deviate_all
 from .fleet import Envelope, Fleet
 from .market import Market
 from .model import best_response_model
-from .population import fleet_of
+from .population.fleets import fleet_of
 from .scenario import AggregativeScenario
-from .tariff import Tariff
-from .water_filling import Work, deviate_all
 
 SAMPLE_SIZE = 10
 _LEAST_BILL = 0.1  # a smaller bill counts as that for this share of an EV's energy at a mean price
@@ -75,7 +75,7 @@ def certify_schedule(
         ),
     ]
     if scenario.is_managed:
-        from .grid_checks import grid_checks  # pandapower takes seconds to import
+        from .grid_safe.checks import grid_checks  # pandapower takes seconds to import
 
         checks += grid_checks(scenario, market, fleet, schedule_kwh, options)
     return Certificate(tuple(checks), scenario.tolerance)

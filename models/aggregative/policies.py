@@ -4,10 +4,10 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .compiled import kernel
+from .fast.passes import Tariff
+from .fast.response import respond
 from .fleet import Envelope, Fleet
 from .market import Market
-from .response import respond
-from .tariff import Tariff
 
 
 def uncontrolled_bus_load_kwh(fleet: Fleet) -> Floats:

@@ -12,14 +12,15 @@ from ..core.errors import InputError
 from ..core.options import AUTO, BUILT_IN, Options
 from ..core.result import Metric, Result
 from ..core.summary import format_cell
-from . import central, fast
+from . import central
 from .anarchy import planner_optima
 from .certify import certify_schedule
 from .duals import duals_table
+from .fast import price_search
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .model import potential_model, require_explicit_size
-from .population import distinct_vehicles, fleet_of
+from .population.fleets import distinct_vehicles, fleet_of
 from .scenario import AggregativeScenario
 from .tables import anarchy_metrics, tabulate
 
@@ -49,9 +50,9 @@ def market_and_fleet(scenario: AggregativeScenario) -> tuple[Market, Fleet]:
 def build(scenario: AggregativeScenario, options: Options) -> pyo.ConcreteModel:
     require_explicit_size(distinct_vehicles(scenario), scenario.horizon.slots)
     if scenario.is_managed:
-        from .grid_safe import Feeder
+        from .grid_safe.feeder import Feeder
 
-        return Feeder(scenario, *market_and_fleet(scenario)).model(options)
+        return Feeder(scenario, *market_and_fleet(scenario)).build(options)
     return potential_model(*market_and_fleet(scenario))
 
 
@@ -66,7 +67,11 @@ def solve(
         return report(scenario, market, fleet, play_fast(market, fleet, options), options)
     result = report(scenario, market, fleet, play_central(market, fleet, options, model), options)
     was_left_open = options.algorithm == AUTO and not _needs_solver(options, model)
-    if result.certificate.certified or not was_left_open or fleet.slots > fast.MAX_FAST_SLOTS:
+    if (
+        result.certificate.certified
+        or not was_left_open
+        or fleet.slots > price_search.MAX_FAST_SLOTS
+    ):
         return result
     note = f"The answer of {result.solver} missed the tolerance, so the fast algorithm was used."
     result = report(scenario, market, fleet, play_fast(market, fleet, options), options)
@@ -80,7 +85,7 @@ def _solve_managed(
     options: Options,
     model: pyo.ConcreteModel | None,
 ) -> Result:
-    from .grid_safe import Feeder  # pandapower takes seconds to import
+    from .grid_safe.feeder import Feeder  # pandapower takes seconds to import
 
     managed = Feeder(scenario, market, fleet).manage(options, model)
     surcharge, schedule_kwh = managed.surcharge, managed.schedule_kwh
@@ -118,22 +123,22 @@ def choose_algorithm(
     if scenario.is_managed:
         if algorithm == "fast":
             raise InputError("The algorithm fast cannot take grid.managed: use central.")
-        fast.require_fast_size(slots)
+        price_search.require_fast_size(slots)
         algorithm = "central"
     if algorithm == AUTO:
         # The Pyomo model grows with EVs × slots, and the fast path's Jacobian with slots².
-        is_long = slots > min(_MOST_SLOTS_PER_EV * rows, fast.MAX_FAST_SLOTS)
+        is_long = slots > min(_MOST_SLOTS_PER_EV * rows, price_search.MAX_FAST_SLOTS)
         suits_pyomo = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or is_long
         algorithm = "central" if needs_solver or suits_pyomo else "fast"
     if algorithm == "central":
         require_explicit_size(rows, slots)
     if algorithm == "fast" or scenario.beliefs:
-        fast.require_fast_size(slots)
+        price_search.require_fast_size(slots)
     return algorithm
 
 
 def play_fast(market: Market, fleet: Fleet, options: Options) -> Play:
-    schedule_kwh, clearing = fast.equilibrium(market, fleet, options)
+    schedule_kwh, clearing = price_search.equilibrium(market, fleet, options)
     return Play(schedule_kwh, "fast", BUILT_IN, metrics={"passes": clearing.passes})
 
 

@@ -10,9 +10,9 @@ from ..core.decisions import schedule_table
 from ..core.metrics import peak_to_average, prefix_of, ratio
 from ..core.options import Options
 from ..core.result import Metric
-from . import fast
 from .anarchy import Optima
 from .beliefs import Outcome, play
+from .fast import price_search
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .policies import price_taking_load_kwh, uncontrolled_bus_load_kwh
@@ -34,7 +34,7 @@ def tabulate(
         "price_taking": price_taking_load_kwh(market, fleet),
     }
     if scenario.is_managed:
-        loads_kwh["unmanaged"] = fleet.load_kwh(fast.equilibrium(market, fleet, options)[0])
+        loads_kwh["unmanaged"] = fleet.load_kwh(price_search.equilibrium(market, fleet, options)[0])
     slots = scenario.horizon.table(
         baseline_price=market.baseline_price,
         price_slope=market.price_slope,

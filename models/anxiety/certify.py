@@ -7,10 +7,10 @@ from ..core.certificate import Certificate
 from ..core.decisions import read_schedule
 from ..core.options import AUTO, Options
 from ..core.result import Tables
-from .checks import Evidence, examine, plan_checks, schedule_checks
-from .congestion import with_least_prices
 from .depths import equilibrium
 from .drivers import Drivers
+from .evidence.congestion_prices import with_least_prices
+from .evidence.plan_checks import Evidence, examine, plan_checks, schedule_checks
 from .receding import RecedingRun
 from .scenario import AnxietyScenario
 from .stage import Stage

@@ -7,9 +7,9 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..core.progress import progress
-from .fast import solve_fast
+from .fast.interior_point import solve_fast
 from .scenario import AnxietyScenario
-from .shortfall import with_fair_shares
+from .shortfall.fair_shares import with_fair_shares
 from .stage import Plan, Stage
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.options import Options
 from ..core.progress import progress
-from .checks import Evidence, examine
-from .congestion import with_least_prices
 from .depths import equilibrium
 from .drivers import Drivers
-from .fast import solve_fast
+from .evidence.congestion_prices import with_least_prices
+from .evidence.plan_checks import Evidence, examine
+from .fast.interior_point import solve_fast
 from .scenario import AnxietyScenario
-from .shortfall import refuse_shortfall, with_fair_shares
+from .shortfall.fair_shares import refuse_shortfall, with_fair_shares
 from .stage import Plan, Stage
 from .supply import Supply
 

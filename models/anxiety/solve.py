@@ -10,17 +10,17 @@ from ..core.arrays import Floats
 from ..core.options import AUTO, BUILT_IN, Options
 from ..core.result import Result
 from .certify import certificate_of, certify, has_surprises, is_receding
-from .checks import Evidence, examine
-from .congestion import with_least_prices
 from .depths import equilibrium, settled
 from .drivers import Drivers
+from .evidence.congestion_prices import with_least_prices
+from .evidence.plan_checks import Evidence, examine
+from .findings import finding, notes
 from .receding import RecedingRun
 from .scenario import AnxietyScenario
-from .shortfall import refuse_shortfall
+from .shortfall.fair_shares import refuse_shortfall
 from .stage import Plan, Stage
 from .supply import Supply
 from .tables import Outcome, tabulate
-from .wording import finding, notes
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -108,7 +108,7 @@ def _offline(
     if options.algorithm == "fast":
         return _played(scenario, equilibrium(stage, scenario, options))
     if options.algorithm == "consensus":
-        from .consensus import solve_by_consensus
+        from .consensus.rounds import solve_by_consensus
 
         agreed = solve_by_consensus(scenario, options)
         played = _played(scenario, agreed.plan)

@@ -30,7 +30,7 @@ def is_requested(args: argparse.Namespace) -> bool:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..inputs.text import read_text
+    from ..inputs.tables.file_text import read_text
     from ..outputs.folder import failing_to, require_room
 
     source, target = scenario_path(args), args.init / SCENARIO_NAME

@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.fields import Section
 from ..core.limits import require_within
 from ..core.metrics import prefix_of
+from ..core.once import once_a_run
 from ..core.players import Players
 from ..core.result import Metric, Result
 from ..core.scenario import TimedScenario
@@ -28,19 +29,21 @@ _EXTREMES = {
 }
 
 
-def flow_for(scenario: TimedScenario, buses: Sequence[str]) -> PowerFlow:
+@once_a_run
+def flow_for(scenario: TimedScenario) -> PowerFlow:
+    """With a charging point at each of the scenario's buses, in their order of first mention."""
     assert scenario.grid is not None
+    buses = list(dict.fromkeys(_buses_named_in(scenario)))
     flow = PowerFlow(scenario.grid, buses, scenario.grid.q_per_p)
     readings = len(flow.names) * scenario.horizon.slots
     require_within(readings, MAX_READINGS, "network elements × slots", "use longer slots")
     return flow
 
 
-def buses_named_in(section: Section) -> Iterator[str]:
-    """Every `bus` and `buses` of a scenario, so that a wrong one is refused before solving."""
+def _buses_named_in(section: Section) -> Iterator[str]:
     for key, value in section:
         if isinstance(value, Section):
-            yield from buses_named_in(value)
+            yield from _buses_named_in(value)
         elif isinstance(value, Players) and "bus" in value.row.model_fields:
             yield from filter(None, pd.unique(value.column("bus")))
         elif key in ("bus", "buses") and value:

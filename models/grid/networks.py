@@ -12,7 +12,7 @@ import pandapower.networks
 
 from ..core.errors import InputError, suggest
 from ..core.grid_section import EmbeddedNetwork
-from .network_files import parse_embedded
+from .embedded import parse_embedded
 
 
 def load_network(network: str | EmbeddedNetwork) -> pandapower.pandapowerNet:

@@ -7,8 +7,7 @@ is only local. A supposed cut that any power flow contradicts is treated the sam
 """
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +15,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
-from ..solvers.compiler import the_objective
 from .limits import Limits
 from .power_flow import PowerFlow
 
@@ -149,24 +147,6 @@ def _most_telling(excess: Floats, slopes: Floats) -> list[int]:
         if (direction[chosen] @ direction[limit] < _ALIKE).all():
             chosen.append(limit)
     return list(dict.fromkeys([int(np.argmax(excess)), *chosen[:_MOST_NEW_ROWS]])) if chosen else []
-
-
-@contextmanager
-def least_relief(model: pyo.Block) -> Iterator[pyo.Var]:
-    """For a while, minimise a `relief` for `install_rows`, in place of the model's objective."""
-    objective = the_objective(model)
-    objective.deactivate()
-    model.relief = pyo.Var(domain=pyo.NonNegativeReals)
-    model.least_relief = pyo.Objective(expr=model.relief)
-    try:
-        yield model.relief
-    finally:
-        for block in list(model.block_data_objects()):
-            for rule in RULES:
-                block.del_component(rule)
-        model.del_component("least_relief")
-        model.del_component("relief")
-        objective.activate()
 
 
 def install_rows(

@@ -11,7 +11,6 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.limits import MAX_SLOTS
 from ..core.problems import KeyProblemError
-from .history import History, read_history, value_columns
 from .reference_keys import (
     SeriesReference,
     SessionsReference,
@@ -19,22 +18,23 @@ from .reference_keys import (
     TripsReference,
     checked,
 )
-from .roles import Columns, require_known_roles, time_kind
-from .series import coverage, plain_series, timed_series
-from .sessions import ROLES as SESSION_ROLES
-from .sessions import read_sessions, session_columns
-from .sheets import workbook_cells
-from .stamps import parse_stamps
-from .stays import stays_in
-from .tables import Table, open_table
-from .text import read_bytes, unpacked
-from .time_columns import row_times
-from .trips import ROLES as TRIP_ROLES
-from .trips import read_trips, trip_columns
+from .series.column_history import History, read_history, value_columns
+from .series.day_per_row import as_long
+from .series.resampling import coverage, plain_series, timed_series
+from .series.row_times import row_times
+from .sessions.charging_logs import ROLES as SESSION_ROLES
+from .sessions.charging_logs import read_sessions, session_columns
+from .sessions.column_roles import Columns, require_known_roles, time_kind
+from .sessions.stays_in_horizon import stays_in
+from .sessions.trip_tables import ROLES as TRIP_ROLES
+from .sessions.trip_tables import read_trips, trip_columns
+from .tables.file_text import read_bytes, unpacked
+from .tables.reader import Table, open_table
+from .tables.structured_formats import workbook_cells
+from .times.calendar_window import Window
+from .times.stamp_fields import parse_stamps
+from .times.zones import DAY, HOUR, spelt
 from .units import parse_unit
-from .wide import as_long
-from .window import Window
-from .zones import DAY, HOUR, spelt
 
 Facts = dict[str, Any]
 
@@ -72,8 +72,8 @@ def _is_network(path: Path) -> bool:
 
 
 def _network(path: Path, notes: list[str]) -> Facts:
-    from ..grid.network_files import read_network
     from ..grid.networks import element_names
+    from .networks.files import read_network
 
     net = read_network(path, notes)
     branches = [net[table] for table in ("line", "trafo", "trafo3w", "impedance")]

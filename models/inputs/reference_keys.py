@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 from ..core.errors import suggest
 from ..core.fields import Count, Name, Number, Positive, Section
 from ..core.problems import UNKNOWN_KEY, KeyProblemError
+from .times.zones import named_zone
 from .units import parse_unit
-from .zones import named_zone
 
 SectionT = TypeVar("SectionT", bound=Section)
 

@@ -19,8 +19,8 @@ from ..core.scenario import SCENARIO_FORMAT, Scenario, as_data
 from ..registry import GAME_FOLDERS, find_game
 from .cases import case_path
 from .overrides import with_override
-from .references import References
-from .text import read_text
+from .references.resolver import References
+from .tables.file_text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 

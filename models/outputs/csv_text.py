@@ -39,7 +39,7 @@ def read_edited(
     path: Path, types: Mapping[str, str], saved: Mapping[str, Iterable[Any]]
 ) -> pd.DataFrame:
     """One of our tables after a user's program saved it. `saved` has its cells as we wrote them."""
-    from ..inputs.tables import read_table
+    from ..inputs.tables.reader import read_table
 
     text_columns = [header for header, kind in types.items() if kind == "text"]
     table = read_table(path, text_columns)

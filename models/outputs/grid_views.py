@@ -66,7 +66,7 @@ def _worst_violations(violations: pd.DataFrame) -> Exhibit:
 
 
 def grid_figures(result: Result) -> dict[str, "Figure"]:
-    from ..grid.diagram import network_diagram
+    from .network_map import network_diagram
 
     scenario = cast(TimedScenario, result.scenario)
     assert scenario.grid is not None

@@ -1,19 +1,16 @@
 """Open a saved result again, with whatever the user has changed in its tables."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..api import certify
 from ..core.certificate import Certificate
-from ..core.errors import InputError, listing
+from ..core.errors import InputError
 from ..core.result import Result
 from ..inputs.scenarios import validate, with_frames
 from .csv_text import read_edited
@@ -21,18 +18,6 @@ from .folder import TABLE_ENDINGS, Folder, checksum, failing_to
 from .saving import JSON_CELLS_SUFFIX
 
 _EMPTY_TYPES = {"float": np.float64, "integer": np.int64, "boolean": np.bool_, "text": object}
-
-
-def open_result(folder: str | os.PathLike[str]) -> Result:
-    """The result that `save` or `--out` wrote, in this release or any earlier one.
-
-    If a table's file has been edited, the result holds the edited table and a new certificate.
-    """
-    result, edited = read_result(Path(folder), {})
-    if not edited:
-        return result
-    note = f"Edited since saving: {listing(edited)}. The finding and metrics are as saved."
-    return replace(result, certificate=certify(result), notes=(*result.notes, note))
 
 
 def read_result(path: Path, overrides: Mapping[str, Any]) -> tuple[Result, list[str]]:

@@ -13,13 +13,13 @@ from ..core.errors import InputError, suggest
 from ..core.limits import require_within
 from ..core.options import Options
 from ..core.result import Tables
-from .best_response import best_response
-from .first_stage import MAX_TABLE_COSTS
 from .market import Market
 from .profiles import all_profiles, support
 from .scenario import ProspectScenario
-from .subgames import Subgames
-from .weighting import Outlook, alternatives
+from .starts.selection import MAX_TABLE_COSTS
+from .starts.weighting import Outlook, alternatives
+from .subgames.batches import Subgames
+from .subgames.best_response import best_response
 
 
 def certify(scenario: ProspectScenario, tables: Tables, options: Options) -> Certificate:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .learning import learn
 from .market import Market
-from .payoffs import Table
 from .profiles import chances, pure_mix
 from .scenario import ProspectScenario
-from .subgames import Subgames
+from .starts.learning import learn
+from .starts.payoffs import Table
+from .subgames.batches import Subgames
 
 _NEGLIGIBLE = 1e-9
 

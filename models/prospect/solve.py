@@ -11,14 +11,14 @@ from ..core.options import AUTO, Options
 from ..core.result import Metric, Result, Tables
 from ..core.summary import format_cell
 from .certify import certify_play
-from .first_stage import FirstStage, solve_first_stage
 from .market import Market
 from .model import subgame_model
-from .payoffs import Table
 from .policies import Play, learned_policies
 from .profiles import all_profiles, pure_mix, support
 from .scenario import ProspectScenario
-from .subgames import Subgames, solve_subgame_model
+from .starts.payoffs import Table
+from .starts.selection import FirstStage, solve_first_stage
+from .subgames.batches import Subgames, solve_subgame_model
 from .tables import tabulate
 
 _SOLVER_SUBGAMES = {"fast": 0, "central": 200, "best-response": 4}

@@ -10,10 +10,10 @@ from ..core.decisions import schedule_table
 from ..core.metrics import peak_to_average
 from ..core.result import Metric
 from ..core.slots import Horizon
-from .first_stage import FirstStage
 from .market import Market
-from .payoffs import Table
 from .policies import Play, Policy, uncontrolled_policy
+from .starts.payoffs import Table
+from .starts.selection import FirstStage
 
 _PREFIXES = {"equilibrium": "", "uncontrolled": "uncontrolled_", "learned": "learned_"}
 

@@ -11,12 +11,12 @@ from ..core.options import Options
 from ..core.result import Tables
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
-from .capped import CappedProblem
 from .fleet import Fleet, groups, has_few_groups
 from .market import Market
 from .model import customer_model, payoff
+from .pricing.capped import CappedProblem
+from .pricing.uncapped import UncappedProblem
 from .scenario import RetailerScenario
-from .uncapped import UncappedProblem
 
 _MOST_QP_VARIABLES = 3000
 

@@ -10,7 +10,7 @@ from ..core.metrics import prefix_of
 from ..core.result import Result
 from ..core.slots import Horizon
 from ..outputs import style
-from .naming import POLICY_LABELS
+from .policy_names import POLICY_LABELS
 from .scenario import RetailerScenario
 
 _MOST_CUSTOMERS = 4

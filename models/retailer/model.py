@@ -22,7 +22,7 @@ import pyomo.environ as pyo
 from ..core.arrays import Floats
 from .fleet import Fleet
 from .market import Market
-from .needs import Limits, Needs
+from .need_rows import Limits, Needs
 
 
 def customer_model(customers: Fleet, price: Floats) -> pyo.ConcreteModel:

@@ -21,7 +21,7 @@ from ..core.limits import require_model_size
 from .fleet import Fleet, groups
 from .market import Market
 from .model import add_load, add_needs, add_prices, add_profit, by_pair, payoff
-from .needs import Limits
+from .need_rows import Limits
 
 _FAR_ABOVE = 10  # a weight this many times the highest price
 

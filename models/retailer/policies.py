@@ -8,8 +8,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.metrics import peak_to_average, ratio
 from .fleet import Fleet
+from .least_cost.optimum import Optimum
 from .market import Market, uncontrolled_load_kw
-from .optimum import Optimum
 
 
 @dataclass(frozen=True)

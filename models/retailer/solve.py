@@ -11,13 +11,13 @@ from ..core.options import AUTO, Options
 from ..core.result import Metric, Result
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
-from .capped import CappedProblem
 from .certify import RetailerBest, capped_best, certify_decisions, retailer_best, uncapped_best
 from .findings import finding, notes
 from .market import Market
+from .pricing.capped import CappedProblem
+from .pricing.uncapped import UncappedProblem
 from .scenario import RetailerScenario
 from .tables import tabulate
-from .uncapped import UncappedProblem
 
 _MOST_REFINEMENTS = 20
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..core.result import Result
 from ..core.summary import Block, Exhibit, format_cell
-from .naming import POLICY_LABELS
+from .policy_names import POLICY_LABELS
 
 _MEASURE_LABELS = {
     "generation_cost": "generation cost",

@@ -8,9 +8,9 @@ from ..core.decisions import schedule_table
 from ..core.metrics import prefix_of
 from ..core.options import Options
 from ..core.result import Metric
-from .actual import actual_day
+from .actual_day import actual_day
+from .least_cost.optimum import least_cost
 from .market import Market, Role
-from .optimum import least_cost
 from .policies import measures, policies
 
 

@@ -7,11 +7,11 @@ from ..core.arrays import Floats
 from ..core.errors import NoEquilibriumError
 from ..core.options import Options
 from ..solvers.gateway import solve_model
-from .demand_curve import DemandCurve
-from .deviations import best_joint_play, best_offers, cut_off_deviations, read_play
 from .market import Market, Play
 from .model import operator_model
 from .scenario import Operator, TrilevelScenario
+from .stations.demand_curve import DemandCurve
+from .stations.deviations import best_joint_play, best_offers, cut_off_deviations, read_play
 
 _MOST_RESPONSE_ROUNDS = 300
 _MOST_CUT_ROUNDS = 15

@@ -14,7 +14,7 @@ from ..grid.limits import Limits
 from ..grid.power_flow import PowerFlow
 from ..solvers.gateway import relative_gap, solve_model
 from .followers import group_model, pricing_model
-from .leader import Leader, Optimum, operator_cost, station_flow
+from .leader.optimum import Leader, Optimum, operator_cost, station_flow
 from .market import Market, Play
 from .scenario import TrilevelScenario
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.result import Result
-from ..grid.diagram import network_diagram
 from ..outputs import style
-from .demand_curve import DemandCurve
+from ..outputs.network_map import network_diagram
 from .market import Market
 from .scenario import TrilevelScenario
+from .stations.demand_curve import DemandCurve
 from .summary import SCENARIOS
 
 _MOST_LABELS = 35

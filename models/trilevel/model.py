@@ -17,11 +17,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.kkt import add_complementarity, add_exclusive
-from .conduct import add_stationary_prices
 from .followers import add_capacity, add_groups, add_prices, by_pair
 from .market import Market
-from .reaction import Branch, incentive_range, reactions, winning_incentives
 from .scenario import Operator, TrilevelScenario
+from .stations.conduct import add_stationary_prices
+from .stations.reaction import Branch, incentive_range, reactions, winning_incentives
 
 
 def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.ConcreteModel:

@@ -8,7 +8,7 @@ from ..core.options import Options
 from ..core.result import Result
 from ..core.summary import format_cell
 from .certify import certify, certify_followers, with_label
-from .leader import Leader, operator_cost
+from .leader.optimum import Leader, operator_cost
 from .market import Play
 from .scenario import TrilevelScenario
 from .tables import tabulate

@@ -5,9 +5,9 @@ import pandas as pd
 
 from ..core.metrics import ratio
 from ..core.result import Metric, Tables
-from .leader import Leader, operator_cost
+from .leader.optimum import Leader, operator_cost
+from .leader.ties import worst_tie_readings
 from .market import Market, Play
-from .ties import worst_tie_readings
 
 # A column's prefix says which scenario it is of. The tri-level answer has none.
 GRID_PREFIXES = ("blind_", "bilevel_", "", "worst_tie_")

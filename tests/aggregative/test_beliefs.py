@@ -5,7 +5,7 @@ from pytest import approx
 import evgames
 from evgames.aggregative.beliefs import play
 from evgames.aggregative.model import controller_model
-from evgames.aggregative.population import fleet_of
+from evgames.aggregative.population.fleets import fleet_of
 from evgames.aggregative.solve import market_and_fleet
 from evgames.core.options import Options
 from evgames.solvers.gateway import solve_model

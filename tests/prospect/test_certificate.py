@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 import evgames
-from evgames.prospect import subgames
-from evgames.prospect.active_set import solve_subgames
+from evgames.prospect.subgames import batches as subgames
+from evgames.prospect.subgames.active_set import solve_subgames
 
 
 def failed(certificate):

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -61,3 +62,18 @@ def test_the_command_keeps_its_flags(cli, capfd):
     with pytest.raises(SystemExit):
         cli("--help")
     assert set(capfd.readouterr().out.split()) >= set(INTERFACE["flags"].split())
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("aggregative.model", "potential_model welfare_model least_bill_model"),
+        ("aggregative.model", "best_response_model controller_model"),
+        ("aggregative.solve", "market_and_fleet"),
+        ("anxiety.central", "build_vehicle"),
+        ("retailer.model", "customer_model optimum_model"),
+        ("inputs.reference_keys", "SeriesReference"),
+    ],
+)
+def test_what_the_first_manual_imports_is_still_there(module, names):
+    assert set(names.split()) <= set(vars(import_module(f"evgames.{module}")))

@@ -9,7 +9,7 @@ import evgames
 from evgames.core.decisions import schedule_table
 from evgames.core.errors import NoEquilibriumError
 from evgames.retailer.market import Market
-from evgames.retailer.uncapped import UncappedProblem
+from evgames.retailer.pricing.uncapped import UncappedProblem
 
 CAPS = pytest.mark.parametrize("cap", ["lowest_weight", "none"])
 

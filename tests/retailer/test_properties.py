@@ -10,8 +10,8 @@ from pytest import approx
 import evgames
 from evgames.core.clock import format_minutes
 from evgames.core.options import Options
+from evgames.retailer.least_cost.optimum import by_model, by_valley_filling
 from evgames.retailer.market import Market
-from evgames.retailer.optimum import by_model, by_valley_filling
 
 
 @st.composite

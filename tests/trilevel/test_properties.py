@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import evgames
 from evgames.core.options import Options
 from evgames.solvers.gateway import solve_model
-from evgames.trilevel.demand_curve import DemandCurve
 from evgames.trilevel.followers import group_model, pricing_model
-from evgames.trilevel.leader import station_flow
+from evgames.trilevel.leader.optimum import station_flow
 from evgames.trilevel.market import Market
+from evgames.trilevel.stations.demand_curve import DemandCurve
 
 seeds = st.integers(0, 10**6)
 

@@ -1,0 +1,227 @@
+"""One EV's problem, solved exactly and without a solver, and the loops that run it over a fleet.
+
+The problem is min Σ price·x + curvature·x²/2 within an `Envelope`. Without the bounds on the
+running sum, the answer is a water level: each slot is filled until its marginal price reaches one
+level. If that plan breaks such bounds, the one that it breaks most is tight at the optimum, which
+splits the day into two stretches, each with a level of its own.
+
+Numba's cache does not notice changes in other files, so all callers of `_plan` stand here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ..compiled import kernel
+from ..fleet import Envelope
+from .passes import Tariff, Totals
+
+
+class Work(NamedTuple):
+    """One EV's problem, and room to solve it."""
+
+    price: Floats
+    order: Ints
+    curvature: Floats
+    give: Floats
+    """1 / curvature: the kWh that a slot takes per unit rise of the level."""
+    stops: Ints
+    targets: Floats
+    """A stack of the stretches' ends, with what must have been bought by each."""
+    free: Ints
+    free_ends: Ints
+    """The slots that are neither empty nor full, stretch after stretch."""
+
+    @classmethod
+    def under(cls, tariff: Tariff) -> "Work":
+        price, targets = np.empty((2, len(tariff.curvature)))
+        order, stops, free, free_ends = np.empty((4, len(price)), dtype=np.int64)
+        give = 1 / tariff.curvature
+        return cls(price, order, tariff.curvature, give, stops, targets, free, free_ends)
+
+
+@kernel
+def _fill(
+    work: Work, max_kwh: Floats, x: Floats, ev: int, first: int, stop: int, kwh: float, base: int
+) -> int:
+    """Raise the level until slots first to stop hold `kwh`. Lists free slots from free[base] on.
+
+    The level is the last price reached (`anchor`) plus a `rise`. Their sum is never formed: in a
+    large market, a whole slot of charging moves the price only in its last digits.
+    """
+    price, order, curvature, give, free = (
+        work.price,
+        work.order,
+        work.curvature,
+        work.give,
+        work.free,
+    )
+    slots, end, rank, next_full = len(price), base, 0, base
+    anchor, rise, total_give, full_at = 0.0, 0.0, 0.0, np.inf
+    while kwh > 0:
+        while rank < slots and not (first <= order[rank] < stop and max_kwh[ev, order[rank]] > 0):
+            rank += 1
+        opens_at = price[order[rank]] - anchor if rank < slots else np.inf
+        if end > base:
+            room = total_give * (min(opens_at, full_at) - rise)
+            if room >= kwh:
+                rise += kwh / total_give
+                break
+            kwh -= room
+        elif rank == slots:
+            break
+        if opens_at <= full_at:
+            t = order[rank]
+            anchor, rise, full_at = price[t], 0.0, full_at - opens_at
+            if curvature[t] * max_kwh[ev, t] < full_at:
+                full_at, next_full = curvature[t] * max_kwh[ev, t], end
+            free[end] = t
+            end, rank, total_give = end + 1, rank + 1, total_give + give[t]
+            continue
+        x[ev, free[next_full]] = max_kwh[ev, free[next_full]]
+        end -= 1
+        free[next_full] = free[end]
+        rise, total_give, full_at = full_at, 0.0, np.inf
+        for position in range(base, end):
+            t = free[position]
+            total_give += give[t]
+            level = max(price[t] - anchor + curvature[t] * max_kwh[ev, t], rise)
+            if level < full_at:
+                full_at, next_full = level, position
+    for position in range(base, end):
+        t = free[position]
+        x[ev, t] = min((anchor - price[t] + rise) * give[t], max_kwh[ev, t])
+    return end
+
+
+@kernel
+def _take_what_pays(
+    work: Work, max_kwh: Floats, x: Floats, ev: int, first: int, base: int
+) -> tuple[float, int]:
+    """The plan from slot `first` on at level zero: only negative prices make an EV buy."""
+    kwh, end = 0.0, base
+    for rank in range(len(work.order)):
+        t = work.order[rank]
+        if work.price[t] >= 0:
+            break
+        if t >= first:
+            x[ev, t] = min(-work.price[t] * work.give[t], max_kwh[ev, t])
+            kwh += x[ev, t]
+            if x[ev, t] < max_kwh[ev, t]:
+                work.free[end] = t
+                end += 1
+    return kwh, end
+
+
+@kernel
+def _plan(work: Work, envelope: Envelope, x: Floats, ev: int) -> tuple[int, bool]:
+    """Write the best plan to x[ev]. Gives the number of stretches, and if the last sum is tight."""
+    max_kwh, least_kwh, most_kwh = envelope.max_kwh, envelope.least_kwh, envelope.most_kwh
+    slots = len(work.price)
+    depth, first, bought, stretches, base, is_tight = 0, 0, 0.0, 0, 0, True
+    work.stops[0] = slots
+    while depth >= 0:
+        stop, end, is_tight = work.stops[depth], base, True
+        for t in range(first, stop):
+            x[ev, t] = 0.0
+        if depth == 0:  # the day's end has a range, not a target
+            wanted, end = _take_what_pays(work, max_kwh, x, ev, first, base)
+            target = min(max(bought + wanted, least_kwh[ev, slots - 1]), most_kwh[ev, slots - 1])
+            work.targets[0], is_tight = target, target != bought + wanted
+            if is_tight and wanted > 0:
+                for t in range(first, stop):
+                    x[ev, t] = 0.0
+        if is_tight:
+            end = _fill(work, max_kwh, x, ev, first, stop, work.targets[depth] - bought, base)
+        running, worst, split, bound = bought, 0.0, -1, 0.0
+        for t in range(first, stop - 1):
+            running += x[ev, t]
+            nearest = min(max(running, least_kwh[ev, t]), most_kwh[ev, t])
+            if abs(nearest - running) > worst:
+                worst, split, bound = abs(nearest - running), t, nearest
+        if split >= 0:
+            depth += 1
+            work.stops[depth], work.targets[depth] = split + 1, bound
+        else:
+            work.free_ends[stretches] = end
+            first, bought, base = stop, work.targets[depth], end
+            depth, stretches = depth - 1, stretches + 1
+    return stretches, is_tight
+
+
+@kernel
+def _add_slopes(
+    work: Work, x: Floats, ev: int, count: float, stretches: int, is_tight: bool, totals: Totals
+) -> None:
+    """The plan's exact derivatives. A stretch has a fixed sum, so its free slots only trade."""
+    free, give, base = work.free, work.give, 0
+    for stretch in range(stretches):
+        end = work.free_ends[stretch]
+        if stretch == stretches - 1 and not is_tight:
+            for position in range(base, end):
+                totals.drops[free[position]] += count * give[free[position]]
+                totals.drift_kwh[free[position]] += count * x[ev, free[position]]
+        elif end - base > 1:
+            total_give, total_kwh = 0.0, 0.0
+            for position in range(base, end):
+                total_give += give[free[position]]
+                total_kwh += x[ev, free[position]]
+            per_give = 1 / total_give
+            for position in range(base, end):
+                s = free[position]
+                share = give[s] * per_give
+                totals.drift_kwh[s] += count * (x[ev, s] - share * total_kwh)
+                for other in range(base, position):
+                    totals.swaps[s, free[other]] += count * share * give[free[other]]
+        base = end
+
+
+@kernel
+def plan_all(
+    work: Work,
+    tariff: Tariff,
+    envelope: Envelope,
+    bus: Ints,
+    count: Floats,
+    x: Floats,
+    totals: Totals,
+) -> None:
+    """Write every EV's best plan to `x`, and add it to `totals`."""
+    slots, last_bus = x.shape[1], -1
+    for ev in range(len(bus)):
+        if bus[ev] != last_bus:
+            last_bus = bus[ev]
+            for t in range(slots):
+                work.price[t], work.order[t] = tariff.price[last_bus, t], tariff.order[last_bus, t]
+        stretches, is_tight = _plan(work, envelope, x, ev)
+        for t in range(slots):
+            kwh = count[ev] * x[ev, t]
+            totals.load_kwh[t] += kwh
+            totals.cost[t] += kwh * work.price[t]
+            totals.squares[t] += kwh * x[ev, t]
+        if len(totals.swaps):
+            _add_slopes(work, x, ev, count[ev], stretches, is_tight, totals)
+
+
+@kernel
+def deviate_all(
+    work: Work,
+    tariff: Tariff,
+    slope: Floats,
+    envelope: Envelope,
+    bus: Ints,
+    x: Floats,
+    best: Floats,
+) -> None:
+    """(17) for every EV: write to `best` its best response to the prices without its own `x`."""
+    price, order = work.price, work.order
+    for ev in range(len(bus)):
+        for rank in range(len(price)):  # an insertion sort, as the bus's order is nearly right
+            t = tariff.order[bus[ev], rank]
+            price[t] = tariff.price[bus[ev], t] - slope[t] * x[ev, t]
+            while rank > 0 and price[order[rank - 1]] > price[t]:
+                order[rank] = order[rank - 1]
+                rank -= 1
+            order[rank] = t
+        _plan(work, envelope, best, ev)

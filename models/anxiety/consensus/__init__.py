@@ -1,0 +1,1 @@
+"""The distributed algorithm: the agents, their neighbours and the step size."""

@@ -1,0 +1,122 @@
+"""The distributed algorithm: EVs agree on congestion prices by talking to their neighbours.
+
+The operator broadcasts prices, capacities and a step size, and hears only residuals. The EVs
+agree first on fair shares, and then on the equilibrium, once for each step of the depth search.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...core.errors import NoEquilibriumError
+from ...core.limits import require_within
+from ...core.options import Options
+from ...core.progress import Advance, progress
+from ..drivers import Drivers
+from ..scenario import AnxietyScenario
+from ..stage import Plan, Stage
+from ..supply import Supply
+from .agent import Agent
+from .neighbours import Listener, Network
+from .step_size import StepSize
+
+MAX_AGENTS = 1000
+
+
+@dataclass(frozen=True)
+class Agreement:
+    plan: Plan
+    metrics: dict[str, float]
+    rounds: pd.DataFrame
+
+
+def solve_by_consensus(
+    scenario: AnxietyScenario, options: Options, listener: Listener | None = None
+) -> Agreement:
+    """The plan that the EVs agree on. A `listener` is shown every message."""
+    drivers, supply = Drivers.of(scenario), Supply.of(scenario).as_announced()
+    require_within(len(drivers), MAX_AGENTS, "EVs talking by consensus", "use the algorithm fast")
+    network = Network(drivers.names.tolist(), scenario.consensus, listener)
+    capacity_kwh = supply.capacity_kw * supply.step_hours
+    network.broadcast(np.stack([supply.price, capacity_kwh]))
+    own_games = (
+        Stage.of(drivers, supply, np.array([ev]), 0, np.zeros(1)) for ev in range(len(drivers))
+    )
+    agents = [Agent(own, capacity_kwh, len(drivers), scenario.tolerance) for own in own_games]
+    with progress("Consensus rounds") as advance:
+        operator = _Operator(scenario, supply, options, network, agents, advance)
+        operator.run()
+
+    # The EVs now charge, and the station's meters see what they draw.
+    stage = replace(
+        Stage.offline(drivers, supply),
+        energy_kwh=np.concatenate([agent.own.energy_kwh for agent in agents]),
+        depth=np.concatenate([agent.own.depth for agent in agents]),
+    )
+    charge_kwh = stage.curtailed(np.concatenate([agent.charge_kwh for agent in agents]))
+    price = np.mean([agent.estimates[0] for agent in agents], axis=0)[: stage.slots]
+    price = np.where(price > 1e-12 * np.abs(price).max(), price, 0)
+    rounds = pd.DataFrame(operator.log, columns=["task", "overload_residual_kw", "price_residual"])
+    rounds.insert(0, "round", np.arange(1, len(rounds) + 1))
+    metrics = {
+        "rounds": len(rounds),
+        "exchanges": network.exchanges,
+        "messages": network.messages,
+        "overload_residual_kw": operator.log[-1][1],
+        "price_residual": operator.log[-1][2],
+    }
+    return Agreement(Plan(stage, charge_kwh, price), metrics, rounds)
+
+
+@dataclass
+class _Operator:
+    """Paces the rounds, from public data and the EVs' reports."""
+
+    scenario: AnxietyScenario
+    supply: Supply
+    options: Options
+    network: Network
+    agents: list[Agent]
+    advance: Advance
+    log: list[tuple[str, float, float]] = field(default_factory=list)
+
+    def run(self) -> None:
+        self._agree("shares", price_scale=1.0)
+        for agent in self.agents:
+            agent.accept_share()
+        while True:
+            self._agree("equilibrium", float(np.abs(self.supply.price).mean()) or 0.01)
+            deepened = np.array([[agent.deepen(self.scenario.depth_step)] for agent in self.agents])
+            self.network.report(deepened.astype(float))
+            if not deepened.any():
+                return
+
+    def _agree(self, task: str, price_scale: float) -> None:
+        hours, most_rounds = self.supply.step_hours, self.scenario.consensus.max_rounds
+        kwh_per_ev = float(self.supply.capacity_kw.mean()) * hours / len(self.agents) or 1.0
+        step = StepSize(price_scale / kwh_per_ev)
+        for _ in range(most_rounds):
+            self.options.seconds_left()
+            reports = self._round(step.stiffness)
+            mismatch_kwh, price_error = reports[:, :2].max(axis=0).tolist()
+            self.log.append((task, mismatch_kwh / hours, price_error))
+            if reports[:, 2].all():
+                return
+            step.update(mismatch_kwh / len(self.agents), price_error)
+        raise NoEquilibriumError(
+            f"The EVs did not agree within {most_rounds:,} rounds: raise consensus.max_rounds.",
+            "not_converged",
+            {"rounds": len(self.log), "overload_residual_kw": self.log[-1][1]},
+        )
+
+    def _round(self, stiffness: float) -> Floats:
+        self.network.broadcast(np.array([stiffness]))
+        estimates = np.array([agent.estimates for agent in self.agents])
+        averaged = self.network.average(estimates.reshape(len(estimates), -1))
+        heard = zip(self.agents, averaged.reshape(estimates.shape), strict=True)
+        reports = np.array([agent.respond(mean, stiffness) for agent, mean in heard])
+        self.network.report(reports)
+        self.advance(1)
+        return reports

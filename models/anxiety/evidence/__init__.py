@@ -1,0 +1,1 @@
+"""What the certificate measures of a plan."""

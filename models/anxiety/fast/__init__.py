@@ -1,0 +1,1 @@
+"""The fast path: an interior-point method and its linear system."""

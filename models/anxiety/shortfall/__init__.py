@@ -1,0 +1,1 @@
+"""An overloaded station: maximum flow, and fair shares of it."""

@@ -1,0 +1,136 @@
+"""A network that a scenario holds whole, as pandapower's JSON.
+
+pandapower's own loaders import the modules that a document names, build the objects that it
+describes, and open files that it points to. So none of them sees a user's network: only tables and
+plain values are taken from it, by the code below.
+"""
+
+import json
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandapower
+import pandas as pd
+
+from ..core.errors import InputError, listing
+from ..core.grid_section import EmbeddedNetwork
+
+_OWN_MODULES = re.compile(r"(pandapower|pandas|geopandas|numpy|shapely|networkx|geojson)(\.\w+)*")
+_OWN_BUILTINS = ("tuple", "set", "frozenset", "complex", "bool", "int", "float", "str")
+_PLAIN_DTYPE = re.compile(r"u?int\d+|U?Int\d+|[fF]loat\d+|bool(ean)?|string")
+SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
+
+
+def parse_embedded(network: EmbeddedNetwork) -> pandapower.pandapowerNet:
+    """The network of a scenario or saved result, which is as little trusted as any file."""
+    with refusing_damage(network.name):
+        return from_document(json.loads(network.pandapower_json), network.name, [])
+
+
+@contextmanager
+def refusing_damage(name: str) -> Iterator[None]:
+    """pandapower meets a damaged table with any kind of exception, and with much logging."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:120]}"
+        raise InputError(f"{name} is not a readable network ({cause}): save it again.") from None
+    finally:
+        logger.setLevel(level)
+
+
+def from_document(document: Any, name: str, notes: list[str]) -> pandapower.pandapowerNet:
+    refuse_foreign_modules(document, name)
+    entries = document.get("_object", document) if isinstance(document, dict) else None
+    entries = json.loads(entries) if isinstance(entries, str) else entries
+    if not isinstance(entries, dict) or "bus" not in entries:
+        raise InputError(f"{name} is not a pandapower network: save one with pandapower.to_json.")
+    net = pandapower.create_empty_network()
+    del net["format_version"]  # old files have none, and are converted by their version
+    for key, entry in entries.items():
+        if key.startswith(("_", "res_")):
+            continue
+        if isinstance(entry, dict) and entry.get("_class") == "DataFrame":
+            net[key] = _frame(entry)
+        elif key in (*SETTINGS, "std_types", "user_pf_options"):
+            net[key] = _plain(entry)
+    return finished(net, name, notes)
+
+
+def _frame(entry: dict[str, Any]) -> pd.DataFrame:
+    content = _plain(json.loads(entry["_object"]))
+    if entry.get("orient") == "columns":
+        frame = pd.DataFrame(content)
+    else:
+        frame = pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
+    if all(re.fullmatch(r"-?\d+", str(label)) for label in frame.index):
+        frame.index = frame.index.astype("int64")
+    dtypes = entry.get("dtype")
+    for column, dtype in dtypes.items() if isinstance(dtypes, dict) else ():
+        if column in frame and _PLAIN_DTYPE.fullmatch(str(dtype)):
+            frame[column] = frame[column].astype(dtype)
+    return frame
+
+
+def _plain(value: Any) -> Any:
+    """Wrapped numbers and lists as themselves, and any other object as None."""
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    if "_module" not in value:
+        return {key: _plain(entry) for key, entry in value.items()}
+    kind, inner = str(value.get("_class")), value.get("_object")
+    if value["_module"] not in ("numpy", "builtins"):
+        return None
+    if kind.startswith("bool"):
+        return str(inner).lower() == "true"
+    return float(str(inner)) if kind.startswith("float") else _plain(inner)
+
+
+def refuse_foreign_modules(value: Any, name: str) -> None:
+    """Nothing would be imported, but a network that needs other code may not mean the same."""
+    if isinstance(value, str) and "_module" in value and value.lstrip()[:1] in ("{", "["):
+        value = json.loads(value)
+    if isinstance(value, dict) and "_module" in value:
+        module, kind = str(value["_module"]), str(value.get("_class"))
+        is_builtin = module == "builtins" and kind in _OWN_BUILTINS
+        if not (is_builtin or _OWN_MODULES.fullmatch(module)):
+            raise InputError(
+                f"{name} asks to import {module[:60]!r}, and evgames runs no code from a file: "
+                "remove that object from the network, and save it again."
+            )
+    if isinstance(value, dict | list | tuple):
+        for entry in value.values() if isinstance(value, dict) else value:
+            refuse_foreign_modules(entry, name)
+
+
+def finished(
+    net: pandapower.pandapowerNet, name: str, notes: list[str]
+) -> pandapower.pandapowerNet:
+    if controllers := len(net.controller):
+        notes.append(
+            f"{name}: its {controllers} controllers were left out, so set points are fixed."
+        )
+    net["controller"] = pandapower.create_empty_network().controller
+    pandapower.convert_format(net, donot_open_newer=False, drop_invalid_geodata=True)
+    if not len(net.bus) or not net.bus.index.is_unique:
+        raise InputError(f"{name} has no buses, or two with one index: check its bus table.")
+    for table in ("line", "trafo", "load", "sgen", "gen", "ext_grid", "shunt"):
+        for column in net[table].columns.intersection(
+            ["bus", "from_bus", "to_bus", "hv_bus", "lv_bus"]
+        ):
+            if unknown := sorted(set(net[table][column]) - set(net.bus.index), key=str):
+                raise InputError(f"{name}: {table} refers to the missing bus {listing(unknown)}.")
+    return net

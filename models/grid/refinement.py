@@ -1,0 +1,99 @@
+"""A Pyomo model held to a network's AC limits: solve, refine the limit rows, and solve again."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..core.errors import NoEquilibriumError
+from ..core.progress import Advance, progress
+from ..solvers.compiler import the_objective
+from ..solvers.gateway import Solution
+from .rows import RULES
+
+_MOST_ROUNDS = 100
+_MOST_RESTARTS = 5
+
+
+class Refinement(ABC):
+    """The rounds. A game says how its model is solved, and how an answer is tried on the grid.
+
+    `relief` is None, or the variable by which every limit may be exceeded while the least
+    violation is sought.
+    """
+
+    model: pyo.ConcreteModel
+    title: str
+    rounds = 0
+
+    @abstractmethod
+    def solve_round(self, relief: pyo.Var | None) -> Solution:
+        """Solve the model with the rows found so far."""
+
+    @abstractmethod
+    def confirms(self, relief: pyo.Var | None) -> bool:
+        """Whether the model's values stand. If not, its rows have been refined."""
+
+    @abstractmethod
+    def require_safe(self, least_violation: Solution, relief: float) -> None:
+        """Raise with the best that can be reached, if the model's values break a limit."""
+
+    @abstractmethod
+    def why_infeasible(self) -> str:
+        """Why the model has no answer, however far the limits are relieved."""
+
+    def refine(self) -> Solution:
+        """The model's optimum within the AC limits, which it then holds as its values."""
+        with progress(f"Rounds of {self.title}") as advance:
+            for _ in range(_MOST_RESTARTS):
+                if (solution := self._until_confirmed(None, advance)) is not None:
+                    return solution
+                # Rows that are no valid cuts may exclude every safe load. These rounds renew them.
+                with _least_relief(self.model) as relief:
+                    if (solution := self._until_confirmed(relief, advance)) is None:
+                        raise NoEquilibriumError(self.why_infeasible(), "infeasible")
+                    self.require_safe(solution, relief.value)
+        raise NoEquilibriumError(
+            f"A safe load exists, but the optimum of {self.title} was not reached: try another "
+            "solver.",
+            "not_converged",
+        )
+
+    def _until_confirmed(self, relief: pyo.Var | None, advance: Advance) -> Solution | None:
+        """None if the rows leave no answer."""
+        while self.rounds < _MOST_ROUNDS:
+            self.rounds += 1
+            advance(1)
+            try:
+                solution = self.solve_round(relief)
+                if self.confirms(relief):
+                    return solution
+            except NoEquilibriumError as error:
+                if error.status != "infeasible":
+                    raise
+                return None
+        raise NoEquilibriumError(
+            f"No answer to {self.title} was confirmed in {_MOST_ROUNDS} rounds: try another "
+            "solver.",
+            "not_converged",
+        )
+
+
+@contextmanager
+def _least_relief(model: pyo.Block) -> Iterator[Any]:
+    """For a while, minimise a `relief` for `install_rows`, in place of the model's objective."""
+    objective = the_objective(model)
+    objective.deactivate()
+    model.relief = pyo.Var(domain=pyo.NonNegativeReals)
+    model.least_relief = pyo.Objective(expr=model.relief)
+    try:
+        yield model.relief
+    finally:
+        for block in list(model.block_data_objects()):
+            for rule in RULES:
+                block.del_component(rule)
+        model.del_component("least_relief")
+        model.del_component("relief")
+        objective.activate()

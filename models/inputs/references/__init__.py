@@ -1,0 +1,1 @@
+"""A scenario's `{ file = ... }` keys, resolved on one horizon."""

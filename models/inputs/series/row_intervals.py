@@ -1,0 +1,214 @@
+"""The interval of each row of a series, on a time axis that clock changes do not disturb."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import InputError
+from ..reference_keys import HistoryReference
+from ..tables.reader import Table
+from ..times.zones import (
+    COMMON_ZONES,
+    DAY,
+    HOUR,
+    named_zone,
+    spelt,
+    to_instants,
+    to_nearest_instants,
+    to_wall,
+    zone_of_offsets,
+)
+from .row_times import RowTimes
+
+_STEADY_ROWS = 24  # so many equal steps in a row are a resolution, and fewer are gaps
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Rows in order of time."""
+
+    positions: NDArray[np.intp]
+    """In the table."""
+    begin: Floats
+    """Instants, or wall times if the file has no `zone`."""
+    seconds: Floats
+    zone: tzinfo | None
+
+    @property
+    def length_seconds(self) -> float:
+        return float(self.begin[-1] + self.seconds[-1] - self.begin[0])
+
+
+def timeline(table: Table, times: RowTimes, values: Floats, keys: HistoryReference) -> Timeline:
+    walls = times.seconds + (0 if times.midnights is None else times.midnights)
+    positions = _readable(table, times, walls, values)
+    if times.midnights is None:
+        walls[positions] += DAY * _midnights_passed(walls[positions])
+    elif np.sign(np.diff(walls[positions])).sum() < 0:
+        positions = positions[::-1]  # newest first, which decides the order in a repeated hour
+    walls, has_value = walls[positions], np.isfinite(values[positions])
+    step = times.period_seconds or _usual_step(walls)
+    shift = step if _is_ending(table, times, walls, step, keys) else 0.0
+    stated = named_zone(keys.file_timezone or "") or times.zone or named_zone(keys.timezone or "")
+    offsets = times.offset[positions]
+    if np.isfinite(offsets).all() and times.has_year:
+        begin = walls - offsets - shift
+        zone = zone_of_offsets(walls - offsets, offsets) or UTC
+    elif not times.has_year:
+        begin, zone = walls - shift, None
+    else:
+        days = walls - times.seconds[positions] if times.period_seconds and shift else None
+        begin, zone = _localised(table, walls, shift, has_value, stated, days)
+    # The blank row that some exports keep for the skipped hour has no instant.
+    order = np.argsort(begin, kind="stable")[: np.isfinite(begin).sum()]
+    order = order[_first_of_each(table, begin[order], positions[order], values, times)]
+    if not len(order):
+        raise InputError(f"{table.name} has no row with a time that exists: check the export.")
+    ranges = (times.end_seconds - times.seconds)[positions[order]]
+    seconds = _durations(begin[order], ranges, step, bool(shift))
+    if times.midnights is None and np.isnan(ranges).all() and _is_tariff(begin[order], step):
+        seconds = np.diff(begin[order], append=begin[order[0]] + DAY)
+        table.notes.append(f"{table.name}: each value was held until the next row's time.")
+    return Timeline(positions[order], begin[order] + (shift and step - seconds), seconds, zone)
+
+
+def _readable(table: Table, times: RowTimes, walls: Floats, values: Floats) -> NDArray[np.intp]:
+    lost = np.isnan(walls) & np.isfinite(values)
+    no_date = times.midnights is not None and np.isnan(times.midnights[np.argmax(lost)])
+    cell = table.cell(times.headers[0 if no_date else -1], int(np.argmax(lost)))
+    if 2 * lost.sum() > len(table) or np.isnan(walls).all():
+        raise InputError(f"{cell}, which is no date or time: correct it, or set `time_column`.")
+    if lost.any():
+        table.notes.append(f"{cell}; left out {lost.sum():,} such rows without a readable time.")
+    return np.flatnonzero(np.isfinite(walls))
+
+
+def _midnights_passed(seconds: Floats) -> Floats:
+    """Times of day in order of time, such as 17:00 to 07:00, pass midnight where they drop."""
+    steps = np.diff(seconds, prepend=seconds[0])
+    is_forward = (steps > 0).sum() > 2 * (steps < 0).sum()
+    return np.cumsum((steps < -2 * HOUR) & is_forward, dtype=float)
+
+
+def _is_tariff(begin: Floats, step: float) -> bool:
+    """Times of day at uneven intervals, such as 00:00, 07:00 and 22:00, mark changes of value."""
+    return bool(step > HOUR and np.ptp(begin) < DAY)
+
+
+def _usual_step(walls: Floats) -> float:
+    steps, counts = np.unique(np.diff(np.unique(walls)), return_counts=True)
+    return float(steps[np.argmax(counts)]) if len(steps) else HOUR
+
+
+def _is_ending(
+    table: Table, times: RowTimes, walls: Floats, step: float, keys: HistoryReference
+) -> bool:
+    if keys.stamps is not None or np.isfinite(times.end_seconds).any():
+        return keys.stamps == "end" and not np.isfinite(times.end_seconds).any()
+    if times.is_ending:
+        return True
+    first, last = walls.min() % DAY, walls.max() % DAY
+    dated = times.seconds if times.midnights is None else times.seconds[~np.isnan(times.midnights)]
+    has_24 = (dated == DAY).any() and not (dated == 0).any()
+    # Whole days of UTC, shown in another zone, may also run from 01:00 to midnight.
+    names_zone = (
+        times.zone or np.isfinite(times.offset).any() or "local" in times.headers[0].lower()
+    )
+    if has_24 or (not names_zone and 0 < first <= step and last == 0):
+        table.notes.append(
+            f"{table.name}: its days end at midnight rather than begin there, so each time was "
+            "taken as the end of its interval (`stamps` settles it)."
+        )
+        return True
+    return False
+
+
+def _localised(
+    table: Table,
+    walls: Floats,
+    shift: float,
+    has_value: Bools,
+    stated: tzinfo | None,
+    numbered_days: Floats | None,
+) -> tuple[Floats, tzinfo | None]:
+    """Instants in the stated zone, or else in a zone whose clock changes the file shows."""
+    begin = walls - shift
+    for zone in [stated] if stated else COMMON_ZONES:
+        if numbered_days is not None and _counts_elapsed(walls, numbered_days, has_value, zone):
+            return to_nearest_instants(numbered_days, zone) + begin - numbered_days, zone
+        # The end of the hour before a change is written as on the old clock, or as on the new.
+        is_second = pd.Series(begin).duplicated().to_numpy()
+        readings = [to_instants(begin + late, zone, is_second) - late for late in (0.0, shift)]
+        possible = [r for r in readings if not (np.isnan(r) & has_value).any()]
+        for instants in possible:
+            if _shows_changes(begin, instants, has_value, zone):
+                return instants, zone
+        if stated and possible:
+            return possible[0], zone
+    if stated is None:
+        return begin, None
+    skipped = np.isnan(to_instants(begin, stated)) & has_value
+    raise InputError(
+        f"{table.name} has a value at {spelt(begin[np.argmax(skipped)])}, a time that the clock "
+        f'of {stated} skips: set `file_timezone` to the file\'s own, such as "UTC+1".'
+    )
+
+
+def _counts_elapsed(ends: Floats, midnights: Floats, has_value: Bools, zone: tzinfo) -> bool:
+    """Whether hours are numbered 1 to 23, and 1 to 25, on the days when the clock changes."""
+    last = pd.Series((ends - midnights)[has_value]).groupby(midnights[has_value]).max()
+    days = last.index.to_numpy(dtype=float)
+    lengths = to_nearest_instants(days + DAY, zone) - to_nearest_instants(days, zone)
+    changes = lengths != DAY
+    return bool(changes.any() and (last.to_numpy() == lengths)[changes].all())
+
+
+def _shows_changes(walls: Floats, begin: Floats, has_value: Bools, zone: tzinfo) -> bool:
+    """Whether the rows run on without a break through each of the zone's clock changes."""
+    instants = np.unique(begin[has_value & np.isfinite(begin)])
+    at_change = np.diff(to_wall(instants, zone) - instants) != 0
+    steps = np.diff(instants)
+    is_seen = steps[at_change] <= min(_usual_step(walls), HOUR)
+    return bool(is_seen.any() and is_seen.mean() >= 0.5)
+
+
+def _first_of_each(
+    table: Table, begin: Floats, positions: NDArray[np.intp], values: Floats, times: RowTimes
+) -> Bools:
+    """Rows that repeat both time and value are dropped. Two values for one time are refused."""
+    repeats: Bools = np.diff(begin, prepend=np.nan) == 0
+    values = np.nan_to_num(values[positions], nan=np.finfo(float).max)
+    differs = repeats & (values != np.roll(values, 1))
+    if not differs.any():
+        if repeats.any():
+            table.notes.append(f"{table.name}: left out {repeats.sum():,} repeated rows.")
+        return ~repeats
+    pair = table.take(positions[np.argmax(differs) - 1 :][:2])
+    remedy = "remove one, or set `timezone` if the clock went back then"
+    for header in sorted(table.columns, key=lambda h: len(table.text(h).unique())):
+        first, second = pair.text(header).to_pylist()
+        is_label = 2 * len(table.text(header).unique()) <= len(table)
+        if first != second and is_label and 4 * repeats.sum() > len(begin):
+            key = header if header.isidentifier() else f'"{header}"'
+            remedy = f'choose with `where = {{ {key} = "{first}" }}`'
+            break
+    raise InputError(
+        f"{pair.cell(times.headers[0], 1)}, the same time as in row {pair.rows[0]}: {remedy}."
+    )
+
+
+def _durations(begin: Floats, ranges: Floats, step: float, is_ending: bool) -> Floats:
+    """Each row lasts until the next, unless that is later than the file's resolution there."""
+    gaps = np.diff(begin, prepend=-np.inf) if is_ending else np.diff(begin, append=np.inf)
+    if np.isfinite(ranges).all() and step <= DAY:
+        ranges = np.where(ranges % 300 >= 240, np.ceil(ranges / 300) * 300, ranges)  # 00:00 - 00:59
+        # A range that spans a clock change is an hour too long or too short on the wall.
+        goes_back = (ranges <= 0) & (ranges > -HOUR) & (gaps <= HOUR)
+        return np.minimum(np.where(goes_back, ranges + HOUR, (ranges - 1) % DAY + 1), gaps)
+    runs = pd.Series(gaps).groupby(np.cumsum(gaps != np.roll(gaps, 1))).transform("size")
+    steady = pd.Series(gaps).where(runs >= _STEADY_ROWS).ffill().bfill().fillna(step).to_numpy()
+    return np.where(gaps <= 1.1 * steady, gaps, steady)

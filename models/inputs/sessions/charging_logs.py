@@ -1,0 +1,200 @@
+"""Logs of charging sessions: their columns, units and usable rows."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import InputError
+from ..reference_keys import SessionsReference
+from ..tables.reader import Table, squeezed, words_of
+from ..times.zones import DAY, HOUR, to_wall
+from ..units import parse_unit
+from .column_roles import Columns, Role, described, only_column, recognise, require_roles
+from .start_and_end import Spans, read_spans, with_date_column
+from .unusable_rows import Screening, screen
+
+_NOT_ACTUAL = r"request|estimat|expect|plann|predict|forecast"
+ROLES = {
+    "arrival": Role(
+        "time",
+        (
+            r"\b(connect|plug(ged)? ?in|arriv|ankunft|aankomst|check ?in|park\w* start)",
+            r"^(?!.*charg).*(start|begin|d[eé]but|inicio)",
+            r"start|begin|d[eé]but|inicio|created|\b(from|von|fra|in)\b",
+        ),
+        _NOT_ACTUAL,
+    ),
+    "departure": Role(
+        "time",
+        (
+            r"disconnect|unplug|plug(ged)? ?out|depart|abfahrt|vertrek|check ?out|park\w* end",
+            r"^(?!.*charg).*(\bend|end$|stop|finish|slut|eind|\bfin\b)",
+            r"\bend|end$|stop|finish|slut|eind|\b(fin|to|until|bis|til|out)\b",
+        ),
+        rf"{_NOT_ACTUAL}|done|weekend",
+    ),
+    "energy_kwh": Role(
+        "value",
+        (
+            r"^energy kwh$",
+            r"(?=.*(deliver|total|charged|consum|dispens|suppl)).*(energ|wh\b)",
+            r"energ|wh\b",
+            r"consum|verbrauch|verbruik|forbru[gk]|volume|usage|lademenge|delivered",
+        ),
+        rf"{_NOT_ACTUAL}|price|cost|fee|tarif|saving|batter|capacity|meter|soc\b|\bper\b|rate|"
+        r"eur|usd|gbp|\bid\b|time",
+    ),
+    "power_kw": Role(
+        "value",
+        (
+            r"^power kw$",
+            r"(?=.*(max|rated|nominal|peak)).*(power|\bk?w\b)",
+            r"power|\bkw\b|leistung",
+        ),
+        rf"{_NOT_ACTUAL}|av(era)?ge?\b|mean|\bmin|type|level|factor|wh\b",
+    ),
+    "duration": Role(
+        "value",
+        (
+            r"(connect|plug|park|total|session|stay).*(duration|time|hours|min)",
+            r"duration|dauer",
+            r"charg\w* time",
+        ),
+    ),
+    "site": Role(
+        "any",
+        (
+            r"^site( name| id)?$",
+            r"site|garage|location|car ?park|standort",
+            r"station|charge ?point",
+        ),
+    ),
+    "name": Role("any", (r"^name$", r"^(session|transaction|charging event)( ?id)?$", r"^id$")),
+}
+_PUBLISHERS_ZONES = {"utctransactionstart": ("ElaadNL", "Europe/Amsterdam")}
+# Medians above these are no cars' or buses': the column is likelier in Wh or W.
+_MOST_KWH, _MOST_KW = 500, 1000
+_DURATION_SECONDS = {"s": 1, "min": 60, "h": HOUR}
+
+
+@dataclass(frozen=True)
+class SessionLog:
+    """Arrays have an entry for each row of `table`, usable or not."""
+
+    table: Table
+    columns: Columns
+    spans: Spans
+    energy_kwh: Floats
+    power_kw: Floats
+    screening: Screening
+
+    @property
+    def description(self) -> str:
+        return described(
+            self.columns, ["arrival", "departure", "duration", "energy_kwh", "power_kw"]
+        )
+
+    @property
+    def local_arrivals(self) -> Floats:
+        """Wall times of the usable rows."""
+        begin = self.spans.begin[self.screening.usable]
+        return to_wall(begin, self.spans.local_zone or UTC) if self.spans.are_instants else begin
+
+    @property
+    def busiest_day(self) -> float:
+        days, counts = np.unique(self.local_arrivals // DAY, return_counts=True)
+        return float(days[np.argmax(counts)] * DAY)
+
+
+def session_columns(table: Table, given: Columns) -> Columns:
+    found = recognise(table, ROLES, given)
+    if "arrival" in found:
+        found["arrival"] = with_date_column(table, found["arrival"])
+    found.pop("duration" if "departure" in found and "duration" not in given else "departure", None)
+    return found
+
+
+def read_sessions(table: Table, keys: SessionsReference) -> SessionLog:
+    columns = session_columns(table, keys.columns)
+    ending = "duration" if "duration" in columns else "departure"
+    require_roles(table, columns, ["arrival", ending, "energy_kwh", *["site"] * bool(keys.site)])
+    kept = np.ones(len(table), dtype=bool)
+    if keys.site:
+        kept = table.has_value(columns["site"][0], keys.site)
+    spans = read_spans(table, columns["arrival"], columns.get("departure", ()), keys, kept)
+    if ending == "duration":
+        duration = _duration_seconds(table, only_column(table, columns, "duration"), keys)
+        spans = replace(spans, end=spans.begin + duration)
+    energy_kwh = _in_kilos(table, only_column(table, columns, "energy_kwh"), "Wh", keys.energy_unit)
+    power_kw = np.full(len(table), np.nan)
+    if "power_kw" in columns:
+        power_kw = _in_kilos(table, only_column(table, columns, "power_kw"), "W", keys.power_unit)
+    faults: dict[str, Bools] = {
+        "no arrival": np.isnan(spans.begin),
+        "no departure": np.isnan(spans.end),
+        "no energy": np.isnan(energy_kwh),
+        "departure not after arrival": spans.end <= spans.begin,
+        "energy not above 0": energy_kwh <= 0,
+    }
+    screening = screen(table, kept, faults)
+    if not screening.usable.any():
+        raise InputError(f"{table.name}: {screening.summary}, so check `columns`.")
+    spans = _with_publishers_zone(table, columns, spans)
+    return SessionLog(table, columns, spans, energy_kwh, power_kw, screening)
+
+
+def _with_publishers_zone(table: Table, columns: Columns, spans: Spans) -> Spans:
+    known = _PUBLISHERS_ZONES.get(squeezed(columns["arrival"][0]))
+    if spans.local_zone is not None or known is None:
+        return spans
+    table.notes.append(
+        f"{table.name} has the columns of {known[0]}, so local time is {known[1]} (`timezone` "
+        "settles it)."
+    )
+    return replace(spans, local_zone=ZoneInfo(known[1]))
+
+
+def _in_kilos(table: Table, header: str, base: str, typed: str | None) -> Floats:
+    """A column in kWh or kW, where `base` is Wh or W."""
+    key, most = ("energy_unit", _MOST_KWH) if base == "Wh" else ("power_unit", _MOST_KW)
+    numbers = table.numbers(header)
+    unit = next(filter(None, map(parse_unit, (typed or "", *numbers.units, header))), None)
+    values = numbers.values * (unit.kilos if unit else 1.0)
+    if typed is not None or not (values > 0).any():
+        return values
+    median = np.median(values[values > 0])
+    if not 0.1 <= median <= most:
+        raise InputError(
+            f"{table.name}: the median of {header} would be {median:,.4g} k{base}, which is "
+            f'unlike a charging session, so set `{key}` to "{base}", "k{base}" or "M{base}".'
+        )
+    if unit is None:
+        table.notes.append(
+            f"{table.name}: {header} states no unit, and was taken as k{base}, which suits its "
+            f"median of {median:.3g} (`{key}` settles it)."
+        )
+    return values
+
+
+def _duration_seconds(table: Table, header: str, keys: SessionsReference) -> Floats:
+    parts = pc.extract_regex(table.text(header), r"^(?P<h>\d{1,5}):(?P<m>\d\d):?(?P<s>\d\d)?$")
+    if 2 * parts.null_count < len(table):
+        hours, minutes, seconds = (pd.to_numeric(part.to_pandas()) for part in parts.flatten())
+        return np.asarray(hours * HOUR + minutes * 60 + seconds.fillna(0), dtype=float)
+    numbers = table.numbers(header)
+    words = " ".join([*words_of(header), *numbers.units])
+    patterns = {"s": r"\b(s|secs?|seconds)\b", "min": r"\bmin", "h": r"\b(h|hrs?|hours?)\b"}
+    stated = next((unit for unit, word in patterns.items() if re.search(word, words)), None)
+    unit = keys.duration_unit or stated
+    if unit is None:
+        raise InputError(
+            f'{table.name}: {header} states no unit, so set `duration_unit` to "s", "min" or "h".'
+        )
+    seconds = np.round(np.clip(numbers.values, -1e9, 1e9) * _DURATION_SECONDS[unit])
+    return np.where(seconds < 3650 * DAY, seconds, np.nan)

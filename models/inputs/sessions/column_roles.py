@@ -1,0 +1,107 @@
+"""Which column of a session log or trip table plays which role, told by header and content."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...core.errors import InputError, listing, suggest
+from ...core.problems import KeyProblemError
+from ..tables.reader import Table, words_of
+from ..tables.table_layout import MISSING, is_value
+from ..times.stamp_fields import parse_stamps
+
+Columns = dict[str, tuple[str, ...]]
+"""The headers that make up each role."""
+
+
+@dataclass(frozen=True)
+class Role:
+    """Patterns are searched in a header's words, in lower case and joined by single spaces."""
+
+    content: Literal["time", "value", "any"]
+    patterns: tuple[str, ...]
+    """The surest first."""
+    never: str = "^$"
+
+
+def recognise(table: Table, roles: Mapping[str, Role], given: Columns) -> Columns:
+    """The roles that are `given` or can be told. A time may be a date and a time column."""
+    found = {role: tuple(map(table.header, given[role])) for role in roles if given.get(role)}
+    sample = table.sample()
+    for name, role in roles.items():
+        if name in found:
+            continue
+        taken = {header for headers in found.values() for header in headers}
+        ranks = _ranked(sample, role, [h for h in table.columns if h not in taken])
+        if role.content == "time":
+            headers = _time_columns(sample, [header for rank in ranks for header in rank])
+        else:
+            headers = tuple(ranks[0]) if ranks else ()
+        if headers:
+            found[name] = headers if role.content != "any" else headers[:1]
+    return found
+
+
+def require_roles(table: Table, found: Columns, required: Sequence[str]) -> None:
+    for role in required:
+        if role not in found:
+            raise InputError(
+                f"{table.name} has no column that is recognised as {role}: name it with "
+                f'`columns = {{ {role} = "..." }}`, from {listing(table.columns, 15)}.'
+            )
+
+
+def only_column(table: Table, found: Columns, role: str) -> str:
+    if len(found[role]) > 1:
+        raise InputError(
+            f"{table.name} has several columns that may be {role}, {listing(found[role])}: choose "
+            f'with `columns = {{ {role} = "{found[role][0]}" }}`.'
+        )
+    return found[role][0]
+
+
+def described(found: Columns, roles: Sequence[str]) -> str:
+    """`with arrival from Start, energy_kwh from kWh`, for notes."""
+    pairs = (f"{role} from {' + '.join(found[role])}" for role in roles if role in found)
+    return f"with {', '.join(pairs)}"
+
+
+def require_known_roles(given: Columns, known: Sequence[str]) -> None:
+    for role in given:
+        if role not in known:
+            raise KeyProblemError(("columns", role), f"is not a known key: {suggest(role, known)}")
+
+
+def time_kind(sample: Table, header: str) -> Literal["stamp", "date", "time", ""]:
+    text = sample.text(header)
+    stamps = parse_stamps(text)
+    least = max(0.5 * sum(cell.lower() not in MISSING for cell in text.to_pylist()), 1)
+    if stamps.has_date.sum() >= least:
+        return "stamp" if np.nanmax(stamps.seconds, initial=0) > 0 else "date"
+    return "time" if stamps.has_time.sum() >= least else ""
+
+
+def _ranked(sample: Table, role: Role, headers: list[str]) -> list[list[str]]:
+    """The headers that match each pattern, leaving out patterns that match none."""
+    spaced = {header: " ".join(words_of(header)) for header in headers}
+    possible = [header for header in headers if not re.search(role.never, spaced[header])]
+    ranks = [[h for h in possible if re.search(pattern, spaced[h])] for pattern in role.patterns]
+    if role.content == "value":
+        ranks = [[header for header in rank if _holds_values(sample, header)] for rank in ranks]
+    return [rank for rank in ranks if rank]
+
+
+def _holds_values(sample: Table, header: str) -> bool:
+    cells = [cell for cell in sample.text(header).to_pylist() if cell.lower() not in MISSING]
+    return 2 * sum(map(is_value, cells)) >= max(len(cells), 1)
+
+
+def _time_columns(sample: Table, headers: list[str]) -> tuple[str, ...]:
+    kinds = {header: time_kind(sample, header) for header in headers}
+    first = {kind: header for header, kind in reversed(kinds.items())}
+    if "stamp" in first:
+        return (first["stamp"],)
+    return tuple(first[kind] for kind in ("date", "time") if kind in first)

@@ -1,0 +1,1 @@
+"""From bytes to cells: encodings, separators, workbooks, JSON, layout and numbers."""

@@ -1,0 +1,1 @@
+"""From cells to instants: stamps, date order and zones."""

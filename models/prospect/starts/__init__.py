@@ -1,0 +1,1 @@
+"""The first stage: the game of start times."""

@@ -1,0 +1,155 @@
+"""A mixed equilibrium of the first stage, under each aggregator's own weighting.
+
+The search keeps a pool of starts, at first those of a cycle of best responses. It tries supports
+within the pool, smallest first, and solves for the probabilities that leave every aggregator
+indifferent among its own. A better start outside the pool joins it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.options import Options
+from ...core.progress import progress
+from ..profiles import TIE, by_own_start, with_choices
+from .payoffs import Payoffs
+from .weighting import Outlook, joint, prelec
+
+_MOST_SUPPORTS = 20_000
+_MOST_SUBGAMES_PLAYED = 2_000
+_GUESSES = 6
+_WIDEST_ANGLE = 6.5  # sinh of this is the largest log-odds: probabilities stay above 1e-289
+
+Supports = tuple[tuple[int, ...], ...]
+
+
+class MixedSearch:
+    """`closest` is the mix with the least gain from deviating so far, and `outlooks` its gains."""
+
+    def __init__(self, payoffs: Payoffs, options: Options) -> None:
+        self._payoffs, self._market, self._options = payoffs, payoffs.market, options
+        self._order = payoffs.market.name_order
+        self._mixes: dict[Supports, list[Floats]] = {}
+        self._budget = _MOST_SUPPORTS
+        self.closest = np.empty(0)
+        self.outlooks: list[Outlook] = []
+
+    @property
+    def relative_gain(self) -> float:
+        return max((outlook.relative_gain for outlook in self.outlooks), default=math.inf)
+
+    def consider(self, mix: Floats) -> list[Outlook]:
+        outlooks = self._payoffs.outlooks(mix, self._market.alpha)
+        if max(outlook.relative_gain for outlook in outlooks) < self.relative_gain:
+            self.closest, self.outlooks = mix, outlooks
+        return outlooks
+
+    def search_around(self, cycle: Ints) -> bool:
+        """Whether an exact equilibrium is found."""
+        pool = [np.unique(starts) for starts in cycle.T]
+        with progress("Trying supports of a mixed equilibrium") as advance:
+            while True:
+                for mix in self._candidates(pool):
+                    advance(1)
+                    outlooks = self.consider(mix)
+                    if self.relative_gain <= TIE:
+                        return True
+                    if all(map(_is_content_within, outlooks, pool)):
+                        break
+                else:
+                    outlooks = self.outlooks
+                pool, before = _widened(pool, outlooks), sum(map(len, pool))
+                if sum(map(len, pool)) == before or not self._budget:
+                    return False
+
+    def _candidates(self, pool: list[Ints]) -> Iterator[Floats]:
+        by_name = [pool[player].tolist() for player in self._order]
+        sizes = range(len(pool), sum(map(len, pool)) + 1)
+        every = (supports for size in sizes for supports in _supports(by_name, size))
+        for supports in islice(every, self._budget):
+            self._options.seconds_left()
+            self._budget -= 1
+            choices = [np.array(supports[rank]) for rank in np.argsort(self._order)]
+            if math.prod(map(len, choices)) > _MOST_SUBGAMES_PLAYED:
+                continue
+            if not any(self._has_dominated(choices, i, pool[i]) for i in self._order):
+                if supports not in self._mixes:
+                    self._mixes[supports] = list(self._indifferent_mixes(choices))
+                yield from self._mixes[supports]
+
+    def _has_dominated(self, choices: list[Ints], player: int, rivals: Ints) -> bool:
+        """Whether one of the player's starts loses to a rival start, whatever the others draw."""
+        if len(rivals) == 1:
+            return False
+        widened = with_choices(choices, player, rivals)
+        costs = by_own_start(self._payoffs.own_costs(widened, player), widened, player)
+        own = costs[np.searchsorted(rivals, choices[player])]
+        return bool((own[:, None] - TIE * np.abs(own[:, None]) > costs).all(axis=2).any())
+
+    def _indifferent_mixes(self, choices: list[Ints]) -> Iterator[Floats]:
+        """Where each of several guesses leads. Not all need be roots."""
+        from scipy.optimize import least_squares
+
+        mixers = [player for player in self._order if len(choices[player]) > 1]
+        extra_costs = {}
+        for player in mixers:
+            costs = by_own_start(self._payoffs.own_costs(choices, player), choices, player)
+            extra = costs[1:] - costs[0]
+            extra_costs[player] = extra / max(
+                np.abs(extra).max(), TIE * np.abs(costs).max(), 1e-300
+            )
+        ends = np.cumsum([len(choices[player]) - 1 for player in mixers], dtype=int)
+
+        def mix_at(angles: Floats) -> Floats:
+            mix = np.zeros((self._market.players, self._market.slots))
+            mix[np.arange(len(mix)), [starts[0] for starts in choices]] = 1
+            # Prelec's weights move with a power of the log-odds, so the unknown is near their log.
+            odds = np.exp(np.sinh(np.clip(angles, -_WIDEST_ANGLE, _WIDEST_ANGLE)))
+            for player, own in zip(mixers, np.split(odds, ends), strict=False):
+                mix[player, choices[player][1:]] = own
+            shares: Floats = mix / mix.sum(axis=1, keepdims=True)
+            return shares
+
+        def preferences(angles: Floats) -> Floats:
+            mix, found = mix_at(angles), []
+            for player in mixers:
+                weights = prelec(mix, self._market.alpha[player])
+                beliefs = joint([weights[j, choices[j]] for j in sorted(mixers) if j != player])
+                found.append(extra_costs[player] @ beliefs / beliefs.sum())
+            return np.concatenate(found)
+
+        if not mixers:
+            yield mix_at(np.empty(0))
+            return
+        spread = np.linspace(0, 2.5, _GUESSES)[:, None]
+        for guess in spread * np.random.default_rng(0).standard_normal((_GUESSES, ends[-1])):
+            yield mix_at(least_squares(preferences, guess, method="lm", ftol=1e-12, xtol=1e-14).x)
+
+
+def _supports(pools: Sequence[list[int]], size: int) -> Iterator[Supports]:
+    """Every way to take `size` starts in all, at least one from each pool."""
+    if not pools:
+        yield ()
+        return
+    pool, rest = pools[0], pools[1:]
+    for own in range(max(1, size - sum(map(len, rest))), min(len(pool), size - len(rest)) + 1):
+        for others in _supports(rest, size - own):
+            yield from ((starts, *others) for starts in combinations(pool, own))
+
+
+def _widened(pool: list[Ints], outlooks: list[Outlook]) -> list[Ints]:
+    """The pool with everyone's best start, or if it has those, with the next best, and so on."""
+    ranked = [outlook.starts[np.argsort(outlook.costs, kind="stable")] for outlook in outlooks]
+    for depth in range(1, max(map(len, ranked)) + 1):
+        wider = [np.union1d(own, best[:depth]) for own, best in zip(pool, ranked, strict=True)]
+        if sum(map(len, wider)) > sum(map(len, pool)):
+            return wider
+    return pool
+
+
+def _is_content_within(outlook: Outlook, pool: Ints) -> bool:
+    least = outlook.costs[np.isin(outlook.starts, pool)].min()
+    return bool(outlook.cost - least <= TIE * max(abs(outlook.cost), outlook.floor))

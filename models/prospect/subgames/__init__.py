@@ -1,0 +1,1 @@
+"""The second stage: how much to charge, given the starts."""

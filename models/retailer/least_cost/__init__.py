@@ -1,0 +1,1 @@
+"""Problem (S): the charging that costs least to generate."""

@@ -1,0 +1,1 @@
+"""The retailer's best prices, with the cap and without."""

@@ -1,0 +1,1 @@
+"""How stations price: alone, together or against each other."""

@@ -1,0 +1,169 @@
+import json
+import pickle
+
+import numpy as np
+import pandapower
+import pandapower.control
+import pandapower.networks
+import pandas as pd
+import pytest
+import scipy.io
+from pandapower.io_utils import to_dict_of_dfs
+
+import evgames
+from evgames.core.errors import InputError
+from evgames.core.grid_section import EmbeddedNetwork
+from evgames.grid.embedded import parse_embedded
+from evgames.inputs.networks.files import embed_network, read_network
+from evgames.inputs.networks.matlab import case_fields
+
+FEEDER = """function mpc = feeder
+%% Loads are in kW and impedances in ohms; see 'below'.
+mpc.version = '2';
+mpc.baseMVA = 10;
+mpc.bus = [ % kW
+    10  3    0   0  0 0 1 1 0 11 1 1.1 0.9;
+    20  1  400 100  0 0 1 1 0 11 1 1.1 0.9;
+    35  1  200  50  0 0 1 1 0 11 1 1.1 0.9;
+];
+mpc.gen = [10 0 0 Inf -Inf 1 100 1 10 0];
+mpc.branch = [
+    10, 20, 1.21, 0.5, 0, 0, 0, 0, 0, 0, 1
+    20, 35, 2.42, 0.5, 0, 0, 0, 0, 0, 0, 1
+];
+mpc.bus_name = { 'a; b'; 'c % d'; 'e' };
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+define_constants;
+volts = mpc.bus(1, BASE_KV) * 1e3;
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (volts^2 / (mpc.baseMVA * 1e6));
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
+"""
+TRANSFORMERS = """mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 132 1 1.1 0.9; 2 1 20 5 0 3 1 1 0 33 1 1.1 0.9
+           3 1 10 4 1 0 1 1 0 33 1 1.1 0.9; 4 2 5 1 0 0 1 1 0 11 1 1.1 0.9];
+mpc.gen = [4 99 0 9 -9 0.9 100 0 99 0; 1 0 0 99 -99 1.02 100 1 99 0; 4 8 0 9 -9 1.01 100 1 9 0];
+mpc.branch = [2 1 0.01 0.10 0.02 50 0 0 1.04 3 1; 1 3 0.01 0.12 0 0 0 0 0.97 0 1
+              2 3 0.03 0.08 0.01 30 0 0 0 0 1; 4 3 0.01 0.20 0 0 0 0 0 0 1];
+"""
+
+
+def test_conversions_at_the_end_of_a_case_are_applied(write):
+    notes = []
+    net = parse_embedded(EmbeddedNetwork(**embed_network(write(FEEDER, "feeder.m"), notes)))
+    assert net.bus.name.tolist() == ["10", "20", "35"]
+    np.testing.assert_allclose(net.load.p_mw, [0.4, 0.2])
+    np.testing.assert_allclose(net.line.r_ohm_per_km * net.line.length_km, [1.21, 2.42])
+    assert "lines 20, 21" in notes[0]
+
+
+def test_transformers_keep_the_cases_own_power_flow_equations(write):
+    net = read_network(write(TRANSFORMERS, "case.m"), [])
+    pandapower.runpp(net, numba=False, tolerance_mva=1e-10)
+    case = case_fields(TRANSFORMERS, "case.m", [])
+    admittance = np.diag(case["bus"][:, 4] + 1j * case["bus"][:, 5]) / 100
+    for start, end, r, x, b, _, _, _, ratio, shift, _ in case["branch"]:
+        y, tap = 1 / (r + 1j * x), (ratio or 1) * np.exp(1j * np.radians(shift))
+        ends = np.ix_(*[[int(start) - 1, int(end) - 1]] * 2)
+        admittance[ends] += [
+            [(y + 0.5j * b) / abs(tap) ** 2, -y / tap.conj()],
+            [-y / tap, y + 0.5j * b],
+        ]
+    voltage = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).to_numpy()
+    injected = 100 * voltage * (admittance @ voltage).conj()
+    np.testing.assert_allclose(injected[1:3], [-20 - 5j, -10 - 4j], atol=1e-6)
+    np.testing.assert_allclose([injected[3].real, abs(voltage[3])], [3, 1.01], atol=1e-6)
+    assert len(net.trafo) == 3
+
+
+def test_a_mat_file_gives_the_same_network(write, tmp_path):
+    scipy.io.savemat(tmp_path / "case.mat", {"mpc": case_fields(TRANSFORMERS, "case.m", [])})
+    from_text = read_network(write(TRANSFORMERS, "case.m"), [])
+    assert read_network(tmp_path / "case.mat", []).trafo.equals(from_text.trafo)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("define_constants;", "mpc = scale_load(2, mpc);", "line 18.*runs no MATLAB"),
+        ("define_constants;", "if true\nmpc.baseMVA = 1;\nend", "line 18.*runs no MATLAB"),
+        ("400 100", "400", "line 5.*as many numbers"),
+        ("400 100", "NaN 100", "row 2 of bus"),
+        ("20, 35,", "20, 36,", "missing bus 36"),
+        ("10  3", "10  1", "no slack"),
+    ],
+)
+def test_a_case_that_cannot_be_read_right_is_refused(write, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read_network(write(FEEDER.replace(old, new), "feeder.m"), [])
+
+
+@pytest.fixture(scope="module")
+def town():
+    net = pandapower.networks.example_simple()
+    pandapower.runpp(net, numba=False)
+    pandapower.control.ConstControl(net, "load", "p_mw", 0)
+    return net
+
+
+def to_excel(net, path):
+    """As pandapower.to_excel, which needs a writer that evgames does not."""
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+        for sheet, table in to_dict_of_dfs(net, include_empty_tables=False).items():
+            table.to_excel(writer, sheet_name=sheet)
+
+
+@pytest.mark.parametrize("name", ["town.json", "town.xlsx"])
+def test_pandapowers_own_files_give_the_same_power_flow(town, tmp_path, name):
+    save = pandapower.to_json if name.endswith("json") else to_excel
+    save(town, str(tmp_path / name))
+    notes = []
+    net = parse_embedded(EmbeddedNetwork(**embed_network(tmp_path / name, notes)))
+    pandapower.runpp(net, numba=False)
+    np.testing.assert_allclose(net.res_bus.vm_pu, town.res_bus.vm_pu, atol=1e-9)
+    assert net.bus.name.tolist() == town.bus.name.tolist()
+    assert "controllers were left out" in notes[0]
+
+
+@pytest.mark.parametrize("place", ["beside the tables", "in a cell", "escaped"])
+def test_no_module_that_a_file_names_is_imported(town, write, monkeypatch, tmp_path, place):
+    marker = tmp_path / "imported"
+    write(f"open({str(marker)!r}, 'w').close()\nclass Thing: pass\n", "marker_module.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    thing = {"_module": "marker_module", "_class": "Thing", "_object": "{}"}
+    document = json.loads(pandapower.to_json(town))
+    if place == "beside the tables":
+        document["_object"]["extra"] = thing
+    else:
+        buses = json.loads(document["_object"]["bus"]["_object"])
+        buses["data"][0][0] = thing
+        key = "\\u005fmodule" if place == "escaped" else "_module"
+        document["_object"]["bus"]["_object"] = json.dumps(buses).replace('_module":', f'{key}":')
+    text = json.dumps(document)
+    with pytest.raises(InputError, match="marker_module"):
+        read_network(write(text, "net.json"), [])
+    with pytest.raises(InputError, match="marker_module"):
+        parse_embedded(EmbeddedNetwork(name="saved", pandapower_json=text))
+    assert not marker.exists()
+
+
+def test_a_table_cannot_point_to_another_file(town, write):
+    document = json.loads(pandapower.to_json(town))
+    other = write(document["_object"]["bus"]["_object"], "other.json")
+    document["_object"]["bus"]["_object"] = str(other)
+    with pytest.raises(InputError, match="not a readable network"):
+        read_network(write(json.dumps(document), "net.json"), [])
+
+
+def test_a_pickle_is_refused_whatever_its_name(write):
+    with pytest.raises(InputError, match="pickle"):
+        read_network(write(pickle.dumps({"bus": []}), "net.json"), [])
+
+
+def test_a_game_runs_on_a_case_file_that_its_scenario_keeps(write, retailer, inspect):
+    path = write(FEEDER, "feeder.m")
+    home = {"arrival": "01:00", "departure": "03:00", "energy_kwh": 5, "power_kw": 7, "bus": 35}
+    scenario = retailer(grid={"network": str(path)}, customers=[home], slots=4)
+    assert inspect(FEEDER, "feeder.m")["load_mw"] == pytest.approx(0.6)
+    path.unlink()
+    assert 0.98 < evgames.solve(evgames.load(scenario)).metrics["vm_min_pu"] < 0.995

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import evgames
+from evgames.core.options import Options
+from evgames.solvers.gateway import solve_model
+from evgames.trilevel.bilevel import bilevel_play
+from evgames.trilevel.market import Market
+from evgames.trilevel.model import operator_model
+from evgames.trilevel.stations.demand_curve import DemandCurve
+
+
+def profits_at(result, prices):
+    incentive = result.tables["stations"]["incentive"].to_numpy()
+    market = Market.of(result.scenario)
+    return market.profits(market.play_at(np.array(prices), incentive))
+
+
+def test_as_printed_cooperative_stations_charge_6_and_5(solve):
+    result = solve({"conduct": "cooperative"}, "as-printed")
+    assert result.certificate.certified
+    assert result.tables["stations"]["price"].tolist() == pytest.approx([6, 5])
+
+
+def test_the_operator_pays_cooperative_stations_just_enough_to_use_both(solve):
+    # Serving both groups at cs1 earns 30.25. Splitting them earns 18 + (8 + s)² / 8.
+    result = solve({"conduct": "cooperative"})
+    assert result.certificate.certified
+    expected = [0, np.sqrt(98) - 8]
+    assert result.tables["stations"]["incentive"].tolist() == pytest.approx(expected, abs=1e-4)
+
+
+def test_as_printed_competition_has_no_equilibrium(cli):
+    run = cli(
+        "--model", "trilevel", "--case", "as-printed", "--set", "conduct=competitive", "--json"
+    )
+    assert run.exit_code == 3
+    assert "substitution below 1" in run.err
+    # On a 0.01 grid of prices some station always gains 3.18 per unit of mw_per_unit.
+    assert run.json["metrics"]["smallest_gain"] / 12.5 == pytest.approx(3.2, abs=0.05)
+
+
+def test_no_competing_station_gains_by_any_price(solve):
+    result = solve({}, "competing")
+    prices = result.tables["stations"]["price"].tolist()
+    assert result.certificate.certified
+    assert result.metrics["operator_payout"] > 0
+    for station in (0, 1):
+        trials = [[*prices[:station], p, *prices[station + 1 :]] for p in np.arange(0, 12, 0.01)]
+        best = max(profits_at(result, trial)[station] for trial in trials)
+        assert best <= result.tables["stations"]["profit"][station] * (1 + 1e-6)
+
+    nudged = result.tables["stations"].assign(incentive=lambda table: table["incentive"] + 0.1)
+    assert not evgames.certify(result, {"stations": nudged}).certified
+
+
+def test_the_milp_is_refused_for_interacting_stations(solve):
+    with pytest.raises(evgames.InputError, match="use mpec"):
+        solve({}, "competing", formulation="milp")
+
+
+def test_a_station_wins_a_tie_even_at_a_price_of_zero(default):
+    market = Market.of(default.scenario)
+    # At cs1's price of 2, ev1 keeps 8 a unit at either station if cs2 gives its energy away.
+    offer = DemandCurve.facing(market, 1, np.array([2.0, 0.0])).best_offer(-5)
+    assert (offer.price, offer.sales) == pytest.approx((0, 4))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 36, 50])
+@pytest.mark.parametrize("conduct", ["cooperative", "competitive"])
+def test_the_operators_model_admits_what_the_stations_would_do(random_keys, conduct, seed):
+    """Otherwise its optimum, and its proof that there is none, would be worth nothing."""
+    keys = random_keys(seed, conduct=conduct, operator={"instrument": "incentive"})
+    keys["substitution"] = min(keys["substitution"], 0.5 if conduct == "competitive" else 1)
+    incentive = np.random.default_rng(seed).uniform(0, 4, 2)
+    # To a station, an incentive is the same as cheaper energy.
+    cheaper = {
+        f"stations.{j}.energy_cost": station["energy_cost"] - incentive[j]
+        for j, station in enumerate(keys["stations"])
+    }
+    play = bilevel_play(evgames.load(keys, overrides=cheaper), Options())
+
+    model = operator_model(evgames.load(keys), "mpec")
+    for name, paid, sales in zip(model.stations, incentive, play.sales, strict=True):
+        model.incentive[name].fix(paid)
+        load_mw = keys["mw_per_unit"] * sales
+        model.load_mw[name].bounds = (load_mw - 1e-4, load_mw + 1e-4)
+    payout = keys["mw_per_unit"] * incentive @ play.sales
+    assert solve_model(model).objective == pytest.approx(payout, abs=2e-3)
