@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ..core.errors import NoEquilibriumError
 from ..core.progress import Advance, progress
 from ..solvers.compiler import the_objective
-from ..solvers.gateway import Solution
+from ..solvers.gateway import NoPointFoundError, Solution
 from .rows import RULES
 
 _MOST_ROUNDS = 100
@@ -71,7 +71,9 @@ class Refinement(ABC):
                 if self.confirms(relief):
                     return solution
             except NoEquilibriumError as error:
-                if error.status != "infeasible":
+                # A local solver's failure to find a point calls for relief, but proves nothing.
+                is_worth_relief = relief is None and isinstance(error, NoPointFoundError)
+                if error.status != "infeasible" and not is_worth_relief:
                     raise
                 return None
         raise NoEquilibriumError(

@@ -38,6 +38,19 @@ def adapter(name: str) -> Adapter:
     return solve
 
 
+def run(name: str, program: Program, request: Request) -> Answer:
+    """A bundled solver's answer. Programs that need no solver do not reach it."""
+    request.options.seconds_left()
+    if (program.lower > program.upper).any():
+        return Answer("infeasible")
+    if program.size == 0:
+        holds = program.violation(program.cost) <= 1e-9
+        return Answer(
+            "optimal" if holds else "infeasible", program.cost, program.rows @ program.cost
+        )
+    return adapter(name)(program, request)
+
+
 @cache
 def works(name: str) -> bool:
     """A solver counts as available only once it has solved a tiny problem."""

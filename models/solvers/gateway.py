@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from scipy import sparse
 
 from ..core.errors import NoEquilibriumError
 from ..core.options import AUTO, TIME_LIMIT_MESSAGE, Options
 from . import plugins
-from .catalogue import BUNDLED, SOLVERS_FOR, adapter, require_able, works
+from .catalogue import BUNDLED, SOLVERS_FOR, require_able, run, works
 from .compiler import Compiled, NotQuadraticError, compile_model, the_objective
 from .kinds import Kind, classify
 from .polish import polish
 from .program import Answer, Program
+from .proofs import proven_bound, proven_status
 from .request import Request
 from .scaling import objective_factor
+
+
+class NoPointFoundError(NoEquilibriumError):
+    """The solver met no feasible point. The status is `infeasible` only if none exists."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Solution:
     kind: Kind
     objective: float
     bound: float | None
-    """No feasible point is better than this. None if the optimum is only local."""
+    """No feasible point is better than this. None where the solver proved no bound."""
     duals: ComponentMap
     """By constraint: the change in the objective per unit added to its right-hand side."""
 
@@ -63,20 +67,22 @@ def solve_model(
     except NotQuadraticError:
         require_able(name, Kind.GENERAL)
         plugin = "scip_direct" if name in (AUTO, "scip") else name
-        return _solve_by_plugin(model, plugin, Kind.GENERAL, request)
+        return _solve_general(model, plugin, request)
     kind = classify(compiled.program)
     require_able(name, kind)
-    if name not in (AUTO, *BUNDLED):
-        return _solve_by_plugin(model, name, kind, request, compiled)
-
     factor = objective_factor(compiled.program)
     program = compiled.program.scaled(factor)
-    name, answer = _first_answer(program, kind, request)
+    if name in (AUTO, *BUNDLED):
+        name, answer = _first_answer(program, kind, request)
+    else:
+        answer = _plugin_answer(model, compiled, factor, kind, request)
+        answer = replace(answer, status=proven_status(program, kind, name, answer.status, request))
     if answer.status != "optimal":
         raise _failure(name, answer, program, compiled.sense / factor)
     request.options.seconds_left()
-    is_global = kind.is_convex or name != "ipopt"
-    return _load(model, compiled, polish(program, answer, request), factor, name, kind, is_global)
+    answer = polish(program, answer, request)
+    answer = replace(answer, bound=proven_bound(program, kind, answer, request))
+    return _load(model, compiled, answer, factor, name, kind)
 
 
 def _first_answer(program: Program, kind: Kind, request: Request) -> tuple[str, Answer]:
@@ -84,57 +90,35 @@ def _first_answer(program: Program, kind: Kind, request: Request) -> tuple[str, 
     options = request.options
     names = filter(works, SOLVERS_FOR[kind] if options.solver == AUTO else [options.solver])
     for name in names:
-        answer = _run(name, program, request)
-        if kind.is_convex and answer.status in ("infeasible", "not_converged") and name != "highs":
-            # Interior-point methods can neither prove infeasibility reliably nor rule it out.
-            status = "infeasible" if _has_no_point(program, options) else "not_converged"
-            answer = replace(answer, status=status)  # type: ignore[arg-type]
+        answer = run(name, program, request)
+        answer = replace(answer, status=proven_status(program, kind, name, answer.status, request))
         if answer.status != "not_converged" or options.solver_options:
             break
     return name, answer
 
 
-def _run(name: str, program: Program, request: Request) -> Answer:
-    request.options.seconds_left()
-    if (program.lower > program.upper).any():
-        return Answer("infeasible")
-    if program.size == 0:
-        holds = program.violation(program.cost) <= 1e-9
-        return Answer(
-            "optimal" if holds else "infeasible", program.cost, program.rows @ program.cost
-        )
-    return adapter(name)(program, request)
-
-
-def _has_no_point(program: Program, options: Options) -> bool:
-    flat = sparse.csc_array(program.hessian.shape)
-    feasibility = replace(program, cost=np.zeros(program.size), hessian=flat)
-    return _run("highs", feasibility, Request(options.for_checks())).status == "infeasible"
-
-
-def _solve_by_plugin(
-    model: pyo.Block, name: str, kind: Kind, request: Request, compiled: Compiled | None = None
-) -> Solution:
-    status, detail = plugins.solve(model, name, request)
-    if status != "optimal":
-        raise _failure(name, Answer(status, detail=detail))
-    if compiled is None:
-        return Solution(name, kind, pyo.value(the_objective(model)), None, ComponentMap())
-    factor = objective_factor(compiled.program)
+def _plugin_answer(
+    model: pyo.Block, compiled: Compiled, factor: float, kind: Kind, request: Request
+) -> Answer:
+    name = request.options.solver
+    answer = plugins.solve(model, name, request)
+    # For other classes, plug-ins give a local optimum's own objective as its bound.
+    has_searched = kind is Kind.MILP or name.startswith("scip")
+    bound = answer.bound * factor if has_searched and answer.bound is not None else None
     x = np.nan_to_num(np.array([variable.value for variable in compiled.variables], dtype=float))
-    answer = polish(compiled.program.scaled(factor), Answer("optimal", x), request)
-    # Nothing says whether an unknown solver searched a nonconvex problem globally.
-    return _load(model, compiled, answer, factor, name, kind, kind.is_convex or kind is Kind.MILP)
+    return replace(answer, x=x if answer.status == "optimal" else None, bound=bound)
+
+
+def _solve_general(model: pyo.Block, name: str, request: Request) -> Solution:
+    answer = plugins.solve(model, name, request)
+    if answer.status != "optimal":
+        is_proven = answer.status != "infeasible" or name.startswith("scip")
+        raise _failure(name, answer if is_proven else Answer("no_point_found"))
+    return Solution(name, Kind.GENERAL, pyo.value(the_objective(model)), None, ComponentMap())
 
 
 def _load(
-    model: pyo.Block,
-    compiled: Compiled,
-    answer: Answer,
-    factor: float,
-    name: str,
-    kind: Kind,
-    is_global: bool,
+    model: pyo.Block, compiled: Compiled, answer: Answer, factor: float, name: str, kind: Kind
 ) -> Solution:
     assert answer.x is not None
     x = np.clip(answer.x, compiled.program.lower, compiled.program.upper) + 0.0
@@ -147,9 +131,8 @@ def _load(
     if isinstance(getattr(model, "dual", None), pyo.Suffix):
         model.dual.update(duals)
     objective = compiled.program.objective(x)
-    bound = objective if kind.is_convex or answer.bound is None else answer.bound / factor
-    proven = compiled.sense * min(bound, objective) if is_global else None
-    return Solution(name, kind, compiled.sense * objective, proven, duals)
+    bound = None if answer.bound is None else compiled.sense * min(answer.bound / factor, objective)
+    return Solution(name, kind, compiled.sense * objective, bound, duals)
 
 
 def _failure(
@@ -160,10 +143,17 @@ def _failure(
         metrics["bound"] = answer.bound * factor
         if answer.x is not None:
             metrics["incumbent"] = program.objective(answer.x) * factor
-    message = {
-        "infeasible": f"{name} found no point that meets all of the model's constraints.",
-        "unbounded": f"{name} found the model's objective unbounded.",
-        "time_limit": TIME_LIMIT_MESSAGE,
-        "not_converged": f"{name} found no optimum ({answer.detail}): try another solver.",
-    }[answer.status]
-    return NoEquilibriumError(message, answer.status, metrics)
+    if answer.status == "infeasible":
+        return NoPointFoundError("No point meets all of the model's constraints.", "infeasible")
+    if answer.status == "no_point_found":
+        return NoPointFoundError(
+            f"{name} found no point that meets all of the model's constraints, though one may "
+            "exist: try scip.",
+            "not_converged",
+        )
+    if answer.status == "unbounded":
+        return NoEquilibriumError(f"{name} found the model's objective unbounded.", "unbounded")
+    if answer.status == "time_limit":
+        return NoEquilibriumError(TIME_LIMIT_MESSAGE, "time_limit", metrics)
+    message = f"{name} found no optimum ({answer.detail}): try another solver."
+    return NoEquilibriumError(message, "not_converged")

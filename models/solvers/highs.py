@@ -12,6 +12,7 @@ _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "infeasible_or_unbounded",
     "kTimeLimit": "time_limit",
 }
 
@@ -23,7 +24,7 @@ def solve(program: Program, request: Request) -> Answer:
         # The QP method's tolerances are absolute, and it often fails where larger numbers pass.
         natural = 1 / np.sqrt(np.where(curvature > 0, curvature, 1))
         for unit in (natural / 1e4, np.full(program.size, 1e-3), natural / 100):
-            if answer.status in ("not_converged", "unbounded"):
+            if answer.status in ("not_converged", "unbounded", "infeasible_or_unbounded"):
                 answer = solve_in_units(program, unit, lambda scaled: _solve(scaled, request))
     return answer
 
@@ -46,9 +47,6 @@ def _solve(program: Program, request: Request) -> Answer:
     request.pass_options("highs", set_option)
     highs.passModel(_as_highs_model(program))
     highs.run()
-    if highs.getModelStatus().name == "kUnboundedOrInfeasible":
-        set_option("presolve", "off")
-        highs.run()
 
     solution, status = highs.getSolution(), highs.getModelStatus()
     return Answer(

@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
+from .compiler import the_objective
 from .kinds import Kind
-from .program import Status
+from .program import Answer, Status
 from .request import Request
 
 _STATUS: dict[Any, Status] = {
@@ -18,10 +19,12 @@ _STATUS: dict[Any, Status] = {
     TerminationCondition.globallyOptimal: "optimal",
     TerminationCondition.locallyOptimal: "optimal",
     TerminationCondition.infeasible: "infeasible",
-    TerminationCondition.infeasibleOrUnbounded: "infeasible",
+    TerminationCondition.infeasibleOrUnbounded: "infeasible_or_unbounded",
     TerminationCondition.unbounded: "unbounded",
     TerminationCondition.maxTimeLimit: "time_limit",
 }
+# By a word in the plug-in's name. Left alone, these would stop at a gap of 1e-4.
+_GAP_OPTION = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "xpress": "miprelstop"}
 
 
 @cache
@@ -34,22 +37,34 @@ def is_found(name: str) -> bool:
             return False
 
 
-def solve(model: pyo.Block, name: str, request: Request) -> tuple[Status, str]:
-    """Load the optimum into `model`. Returns the status, and the solver's own word for it."""
+def solve(model: pyo.Block, name: str, request: Request) -> Answer:
+    """Load the optimum into `model`. The answer has no values, and its bound is as minimised."""
     arguments: dict[str, Any] = {"load_solutions": False, "tee": request.options.verbose}
     if (seconds := request.options.seconds_left()) is not None:
         arguments["timelimit"] = math.ceil(seconds)
-    if request.options.solver_options:
-        arguments["options"] = dict(request.options.solver_options)
+    given = request.options.solver_options
+    gaps = {key: request.gap for word, key in _GAP_OPTION.items() if word in name}
+    options = {k: gap for k, gap in gaps.items() if k.lower() not in map(str.lower, given)}
+    if options or given:
+        arguments["options"] = {**options, **given}
     with LoggingIntercept(None, "pyomo", logging.CRITICAL):
         try:
             results = pyo.SolverFactory(name).solve(model, **arguments)
             condition = results.solver.termination_condition
-            if _STATUS.get(condition) == "optimal":
+            status = _STATUS.get(condition, "not_converged")
+            if status == "optimal":
                 model.solutions.load_from(results)
         except Exception as error:  # plug-ins raise what they like
-            return "not_converged", " ".join(str(error).split())[:200]
-    return _STATUS.get(condition, "not_converged"), str(condition)
+            return Answer("not_converged", detail=" ".join(str(error).split())[:200])
+    return Answer(status, bound=_reported_bound(model, results.problem), detail=str(condition))
+
+
+def _reported_bound(model: pyo.Block, problem: Any) -> float | None:
+    is_minimised = the_objective(model).sense == pyo.minimize
+    bound = problem.lower_bound if is_minimised else problem.upper_bound
+    if not isinstance(bound, int | float):
+        return None
+    return float(bound if is_minimised else -bound)
 
 
 @cache
@@ -58,7 +73,7 @@ def solves(name: str, kind: Kind) -> bool:
     if not is_found(name):
         return False
     model, optimum = _tiny_problem(kind)
-    status, _ = solve(model, name, Request())
+    status = solve(model, name, Request()).status
     found = pyo.value(model.objective, exception=False)
     return status == "optimal" and found is not None and abs(found - optimum) < 1e-4
 

@@ -8,7 +8,15 @@ from scipy import sparse
 
 from ..core.arrays import Bools, Floats, Ints
 
-Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "not_converged"]
+Status = Literal[
+    "optimal",
+    "infeasible",
+    "unbounded",
+    "infeasible_or_unbounded",
+    "no_point_found",
+    "time_limit",
+    "not_converged",
+]
 
 
 @dataclass(frozen=True)

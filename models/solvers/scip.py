@@ -14,7 +14,7 @@ _STATUS: dict[str, Status] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
     "infeasible": "infeasible",
-    "inforunbd": "infeasible",
+    "inforunbd": "infeasible_or_unbounded",
     "unbounded": "unbounded",
     "timelimit": "time_limit",
 }
