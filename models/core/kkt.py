@@ -89,7 +89,11 @@ def add_complementarity(
 
 
 def add_exclusive(block: pyo.Block, name: str, index: Iterable[Any], members: ByIndex) -> None:
-    """At each index, at most one of the non-negative variables `members(index)` is positive."""
+    """At each index, at most one of the non-negative variables `members(index)` is positive.
+
+    No variable may be in two sets: the .nl format cannot say so, and SCIP crashes on it. Put in a
+    new variable that bounds it from above instead.
+    """
 
     def rule(_: Any, *key: Any) -> Any:
         variables = members(*key)

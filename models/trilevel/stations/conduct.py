@@ -45,7 +45,9 @@ def _add_competitive_margins(model: pyo.ConcreteModel, market: Market) -> None:
     flattest = 2 * float(market.satiation.max())
     model.no_loss = pyo.Constraint(model.stations, rule=lambda m, j: m.margin[j] >= 0)
     model.unspent_margin = pyo.Var(model.price.index_set(), domain=pyo.NonNegativeReals)
-    add_complementarity(model, "unspent_only_if_free", model.price, model.unspent_margin)
+    model.unspent_only_if_free = pyo.Constraint(
+        model.stations, rule=lambda m, j: m.unspent_margin[j] <= m.held_by_floor[j]
+    )
     model.no_idle_margin = pyo.Constraint(
         model.stations,
         rule=lambda m, j: m.margin[j] - _rent(m, j) <= flattest * m.sales[j] + m.unspent_margin[j],
@@ -66,7 +68,11 @@ def _add_limit_multipliers(model: pyo.ConcreteModel, market: Market) -> None:
     model.capacity_left = pyo.Constraint(
         limited, rule=lambda m, j: m.sales[j] + m.spare_capacity[j] == capacity[j]
     )
-    add_complementarity(model, "at_price_floor", model.price, model.floor_multiplier)
+    model.held_by_floor = pyo.Var(model.price.index_set(), domain=pyo.NonNegativeReals)
+    model.floor_only_if_free = pyo.Constraint(
+        model.stations, rule=lambda m, j: m.floor_multiplier[j] <= m.held_by_floor[j]
+    )
+    add_complementarity(model, "at_price_floor", model.price, model.held_by_floor)
     add_complementarity(model, "at_capacity", model.spare_capacity, model.capacity_multiplier)
 
 
@@ -90,14 +96,32 @@ def _add_coalition(
         members,
         rule=lambda b, j: model.sales[j] + sum(b.shift[:, j]) + model.floor_multiplier[j] == 0,
     )
-    exclusive = {
-        "shift_if_buying": (block.shift_up, block.shift_down, model.lower_multiplier),
-        "hold_if_not_buying": (block.hold_up, block.hold_down, model.units),
-        "signs_at_kink": (block.shift_down, block.hold_up, block.hold_down),
-        "other_signs_at_kink": (block.hold_down, block.shift_up),
-    }
-    for name, variables in exclusive.items():
-        add_exclusive(block, name, pairs, lambda *k, of=variables: [v[k] for v in of])
+    _add_multiplier_signs(block, model)
+
+
+def _add_multiplier_signs(block: pyo.Block, model: pyo.ConcreteModel) -> None:
+    """Each pair is in one of M-stationarity's three cases, and what the others allow is zero.
+
+    buying       units ≥ 0, and any shift
+    not_buying   lower_multiplier ≥ 0, and any hold
+    at_kink      shift ≥ 0 and hold ≥ 0
+    """
+    pairs, cases = model.units.index_set(), ("buying", "not_buying", "at_kink")
+    for case in cases:
+        block.add_component(case, pyo.Var(pairs, domain=pyo.NonNegativeReals))
+    add_exclusive(block, "one_case", pairs, lambda *k: [block.component(c)[k] for c in cases])
+    block.shift_if_buying = pyo.Constraint(
+        pairs, rule=lambda b, *k: model.units[k] + b.shift_down[k] <= b.buying[k]
+    )
+    block.hold_if_not_buying = pyo.Constraint(
+        pairs, rule=lambda b, *k: model.lower_multiplier[k] + b.hold_down[k] <= b.not_buying[k]
+    )
+    block.signs_at_kink = pyo.Constraint(
+        pairs, rule=lambda b, *k: b.shift_up[k] <= b.buying[k] + b.at_kink[k]
+    )
+    block.other_signs_at_kink = pyo.Constraint(
+        pairs, rule=lambda b, *k: b.hold_up[k] <= b.not_buying[k] + b.at_kink[k]
+    )
 
 
 def add_joint_deviation_cut(model: pyo.ConcreteModel, market: Market, better: Play) -> None:

@@ -1,4 +1,5 @@
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import evgames
@@ -87,3 +88,22 @@ def test_the_operators_model_admits_what_the_stations_would_do(random_keys, cond
         model.load_mw[name].bounds = (load_mw - 1e-4, load_mw + 1e-4)
     payout = keys["mw_per_unit"] * incentive @ play.sales
     assert solve_model(model).objective == pytest.approx(payout, abs=2e-3)
+
+
+@pytest.mark.parametrize("conduct", ["independent", "cooperative", "competitive"])
+def test_no_variable_is_in_two_sos_sets(conduct):
+    overrides = {"conduct": conduct, "stations.cs1.capacity_mw": 60}
+    model = evgames.build(evgames.load("trilevel", "competing", overrides=overrides))
+    sets = model.component_data_objects(pyo.SOSConstraint)
+    members = [id(variable) for sos in sets for variable in sos.get_variables()]
+    assert len(members) == len(set(members)) > 0
+
+
+def test_every_export_of_competing_stations_is_the_same_problem(
+    solve, tmp_path, exported_objective
+):
+    result = solve({}, "competing", solver="scip_direct")
+    assert result.metrics["operator_payout"] == pytest.approx(33.03, abs=0.005)
+    for ending in (".lp", ".nl", ".mps"):
+        evgames.export(result, tmp_path / f"model{ending}")
+        assert exported_objective(tmp_path / f"model{ending}") == pytest.approx(33.03, abs=0.005)
