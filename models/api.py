@@ -111,6 +111,8 @@ def certify(subject: Scenario | Result, decisions: Result | Tables | None = None
         if isinstance(part, Result):
             tables.update(part.tables)
             options = Options(formulation=part.formulation, algorithm=part.algorithm)
+            if part.scenario is scenario or part.scenario == scenario:
+                options = replace(options, claimant=part)
         elif isinstance(part, Mapping):
             tables.update(part)
     return find_game(scenario.model).certify(scenario, tables, options)

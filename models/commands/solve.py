@@ -2,10 +2,13 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, NoEquilibriumError
+from ..core.options import Options
+from ..core.progress import answer_in_hand
 from ..registry import find_game
 from . import common
 
@@ -38,7 +41,6 @@ def run(args: argparse.Namespace) -> int:
         return _export_unsolved(args)
     common.scenario_path(args)  # a wrong name is refused before the slow imports
 
-    from ..api import solve_with
     from ..outputs.folder import Folder
     from ..outputs.terminal import show_result
 
@@ -47,12 +49,7 @@ def run(args: argparse.Namespace) -> int:
     scenario, options = common.scenario_of(args), common.options_of(args)
     _check_exports(args.export, scenario)
     with common.stdout_to_stderr():
-        try:
-            result = solve_with(scenario, options)
-        except NoEquilibriumError:
-            if args.out is not None and (args.out / "result.json").exists():
-                print(f"Nothing is saved: {args.out} keeps its earlier result.", file=sys.stderr)
-            raise
+        result, failure = _best_answer(scenario, options, args.out)
     written: dict[Path, list[Path]] = {}
     try:
         # Files come first: they must not depend on someone reading all of the output.
@@ -60,12 +57,35 @@ def run(args: argparse.Namespace) -> int:
             _write(result, args, written)
     finally:
         if args.json:
-            common.print_json(result.as_data())
+            ending = {"status": failure.status, "reason": str(failure)} if failure else {}
+            common.print_json({**result.as_data(), **ending})
         else:
             show_result(result)
         for path, kept in written.items():
             common.announce(path, kept)
+    if failure is not None:
+        sys.stdout.flush()
+        print(failure, file=sys.stderr)
+        return failure.exit_code
     return common.exit_code_of(result.certificate.certified, result.certificate.verdict(), args)
+
+
+def _best_answer(
+    scenario: "Scenario", options: Options, out: Path | None
+) -> tuple["Result", NoEquilibriumError | None]:
+    """The answer, or else the best one so far with the reason why the run ended there."""
+    from ..api import solve_with
+
+    try:
+        return solve_with(scenario, options), None
+    except NoEquilibriumError as error:
+        if error.result is None:
+            if out is not None and (out / "result.json").exists():
+                print(f"Nothing is saved: {out} keeps its earlier result.", file=sys.stderr)
+            raise
+        answer_in_hand()
+        note = "The run ended early, and this is its best answer so far."
+        return replace(error.result, notes=(*error.result.notes, note)), error
 
 
 def _write(result: "Result", args: argparse.Namespace, written: dict[Path, list[Path]]) -> None:

@@ -7,11 +7,15 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import psutil
 
+from ..core import progress
+
 INTERRUPTED_EXIT_CODE = 130
+_SECONDS_TO_SAVE = 60  # past the time limit, for a run that has an answer to show
 
 
 def supervise(
@@ -20,11 +24,14 @@ def supervise(
     """The command's exit code, negative if a signal killed it, or None if its time ran out."""
     # Nothing heavy is imported yet, so forking is safe and costs a millisecond.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    child = context.Process(target=_run_child, args=(command, arguments))
+    answers, answered = context.Pipe(duplex=False)
+    child = context.Process(target=_run_child, args=(command, arguments, answered))
     child.start()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         child.join(seconds)
+        if child.is_alive() and answers.poll():
+            child.join(_SECONDS_TO_SAVE)
         exit_code: int | None = child.exitcode
         return exit_code
     except KeyboardInterrupt:
@@ -37,9 +44,10 @@ def supervise(
                 sys.stderr.write("\x1b[?25h\n")  # a progress bar may have hidden the cursor
 
 
-def _run_child(command: Callable[..., int], arguments: Sequence[Any]) -> None:
+def _run_child(command: Callable[..., int], arguments: Sequence[Any], answered: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # workers inherit this; the parent ends them all
     threading.Thread(target=_follow_parent, daemon=True).start()
+    progress.on_answer.set(cache(lambda: answered.send(True)))  # once: nobody empties the pipe
     sys.exit(command(*arguments))
 
 

@@ -45,10 +45,15 @@ def run(args: argparse.Namespace) -> int:
     from ..outputs.overview import method_line
     from ..outputs.terminal import show_blocks, show_certificate, show_heading
 
-    result, edited = read_result(args.verify, common.overrides_of(args))
+    overrides = common.overrides_of(args)
+    result, edited = read_result(args.verify, overrides)
     tables = _WatchedTables(result.tables)
     options = Options(
-        formulation=result.formulation, algorithm=result.algorithm, deadline=args.deadline
+        formulation=result.formulation,
+        algorithm=result.algorithm,
+        deadline=args.deadline,
+        # Under other keys it is another game, of which the result claims nothing.
+        claimant=result if overrides.keys() <= {"tolerance"} else None,
     )
     with common.stdout_to_stderr():
         certificate = find_game(result.model).certify(result.scenario, tables, options)

@@ -66,7 +66,7 @@ class Certificate:
     optimum: Literal["global", "local"] | None = None
     """In a game with a leader, what is proven about the leader's choice."""
     gap: float | None = None
-    """For a global optimum, the most that the leader could still gain, relative."""
+    """The most that the leader could still gain, relative. None where no bound is proven."""
 
     @property
     def certified(self) -> bool:
@@ -90,12 +90,12 @@ class Certificate:
 
     def verdict(self) -> str:
         """The certificate in one sentence."""
-        if self.certified and self.max_gain == 0:
-            return f"Certified: no player gains by deviating (tolerance {self.tolerance:g})."
         if self.certified:
+            doubt = self._doubt_about_leader()
+            amount = f" more than {self.max_gain:.1e} of its payoff" if self.max_gain else ""
             return (
-                f"Certified: no player gains more than {self.max_gain:.1e} of its payoff by "
-                f"deviating (tolerance {self.tolerance:g})."
+                f"Certified: no {'follower' if doubt else 'player'} gains{amount} by deviating "
+                f"(tolerance {self.tolerance:g}){doubt}."
             )
         failed = [check for check in self.checks if check.worst > self.tolerance]
         if not failed:
@@ -106,6 +106,13 @@ class Certificate:
         if check.kind == "violation":
             fault = f'fails "{check.description}" by {amount:.3g}, relative'
         return f"Not certified: {name} {fault} (tolerance {self.tolerance:g})."
+
+    def _doubt_about_leader(self) -> str:
+        if self.gap is not None and self.gap > self.tolerance:
+            return f", but the leader's choice is proven only to a gap of {100 * self.gap:.3g}%"
+        if self.optimum == "local" and self.gap is None:
+            return ", but the leader's optimum is only local"
+        return ""
 
     def as_data(self) -> dict[str, Any]:
         return {

@@ -2,6 +2,10 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .result import Result
 
 
 class EvgamesError(Exception):
@@ -18,7 +22,8 @@ class NoEquilibriumError(EvgamesError):
     """No certified equilibrium was reached.
 
     `status` is `infeasible`, `unbounded`, `time_limit`, `not_converged` or `no_equilibrium`.
-    `metrics` holds whatever was measured on the way.
+    `metrics` holds whatever was measured on the way. `result` is the best `Result` so far, with
+    its own certificate, or None.
     """
 
     exit_code = 3
@@ -28,10 +33,12 @@ class NoEquilibriumError(EvgamesError):
         message: str,
         status: str = "no_equilibrium",
         metrics: Mapping[str, float | str | None] | None = None,
+        result: "Result | None" = None,
     ) -> None:
         super().__init__(message)
         self.status = status
         self.metrics = dict(metrics or {})
+        self.result = result
 
 
 def require_own_model(is_own: bool) -> None:

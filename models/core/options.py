@@ -4,8 +4,12 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from .errors import InputError, NoEquilibriumError
+
+if TYPE_CHECKING:
+    from .result import Result
 
 AUTO = "auto"
 BUILT_IN = "built-in"  # the solver of a result whose algorithm needs none
@@ -23,6 +27,8 @@ class Options:
     verbose: bool = False
     deadline: float | None = None
     """When the run must be over, on the `time.monotonic` clock."""
+    claimant: "Result | None" = None
+    """The result being certified again. A leader is held to the optimum and gap that it claims."""
 
     @property
     def names_a_solver(self) -> bool:

@@ -8,6 +8,16 @@ Advance = Callable[[float], None]
 Display = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 display: ContextVar[Display | None] = ContextVar("progress_display", default=None)
+on_answer: ContextVar[Callable[[], None] | None] = ContextVar("on_answer", default=None)
+
+
+def answer_in_hand() -> None:
+    """Say that the run has an answer to show, should the time limit pass.
+
+    The command then gets time beyond the limit to certify, print and save it.
+    """
+    if (notify := on_answer.get()) is not None:
+        notify()
 
 
 @contextmanager

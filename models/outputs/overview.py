@@ -46,5 +46,6 @@ def certificate_exhibit(certificate: Certificate) -> Exhibit:
     if certificate.certified and certificate.optimum == "global":
         caption = f"The leader's optimum is global, with a gap of {certificate.gap or 0:.2g}."
     elif certificate.certified and certificate.optimum == "local":
-        caption = "The leader's optimum is local: a better one is not ruled out."
+        within = "" if certificate.gap is None else f", within a gap of {certificate.gap:.2g}"
+        caption = f"The leader's optimum is local: a better one is not ruled out{within}."
     return Exhibit("Certificate", pd.DataFrame(rows), caption)

@@ -29,6 +29,22 @@ if __name__ == "__main__":
     sys.exit(cli.main())
 """
 
+# A solve that has an answer, and reports it only after the time limit.
+LATE = """
+import sys, time
+from evgames import NoEquilibriumError, api, cli
+from evgames.core.progress import answer_in_hand
+
+def solve_late(scenario, options, solve=api.solve_with):
+    answer_in_hand()
+    time.sleep(max(options.deadline - time.monotonic(), 0) + 0.5)
+    raise NoEquilibriumError("Out of time.", "time_limit", result=solve(scenario, type(options)()))
+
+api.solve_with = solve_late
+if __name__ == "__main__":
+    sys.exit(cli.main())
+"""
+
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
@@ -130,6 +146,18 @@ def test_the_time_limit_stops_a_solver_that_ignores_it(start):
     exit_code, out, err = finish(start("--time-limit", 0.3, "--json", script=STUCK))
     assert (exit_code, json.loads(out)["status"]) == (3, "time_limit")
     assert "allow more time" in err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked child starts within the limit")
+def test_the_best_answer_so_far_is_printed_and_saved_past_the_time_limit(start, tmp_path):
+    flags = ["--model", "retailer", "--case", "one-customer", "--json", "--out", "answer"]
+    exit_code, out, err = finish(start(*flags, "--time-limit", 3, script=LATE))
+    printed = json.loads(out)
+    assert (exit_code, printed["status"], printed["reason"]) == (3, "time_limit", "Out of time.")
+    saved = json.loads((tmp_path / "answer" / "result.json").read_text())
+    assert saved["metrics"] == printed["metrics"] != {}
+    assert "best answer so far" in saved["notes"][-1]
+    assert "Out of time." in err
 
 
 @posix_only

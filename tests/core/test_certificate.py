@@ -45,3 +45,17 @@ def test_a_schedule_is_read_by_name_and_checked():
     ]:
         with pytest.raises(InputError, match=message):
             read_schedule({"schedule": broken}, ["a", "b"], 2)
+
+
+@pytest.mark.parametrize(
+    ("optimum", "gap", "ending"),
+    [
+        ("global", 1e-7, "no player gains by deviating (tolerance 1e-06)."),
+        ("global", 0.01, "proven only to a gap of 1%."),
+        ("local", 0.289, "proven only to a gap of 28.9%."),
+        ("local", None, "optimum is only local."),
+    ],
+)
+def test_a_verdict_states_any_gap_above_the_tolerance(optimum, gap, ending):
+    checks = certificate_of([0, 0]).checks
+    assert Certificate(checks, 1e-6, optimum, gap).verdict().endswith(ending)
