@@ -29,8 +29,7 @@ def equilibrium_model(stage: Stage) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel(name="anxiety")
     _add_vehicles(model, stage, range(len(stage.vehicles)))
     _add_station_capacity(model, stage, stage.capacity_kwh)
-    model.total_disutility = pyo.Objective(expr=pyo.quicksum(model.disutility.values()))
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.total_disutility = _objective(model, pyo.quicksum(model.disutility.values()))
     return model
 
 
@@ -39,8 +38,7 @@ def vehicle_model(stage: Stage, ev: int, others_kwh: Floats) -> pyo.ConcreteMode
     model = pyo.ConcreteModel(name="anxiety_vehicle")
     _add_vehicles(model, stage, range(ev, ev + 1))
     _add_station_capacity(model, stage, np.maximum(stage.capacity_kwh - others_kwh, 0))
-    model.own_disutility = pyo.Objective(expr=model.disutility[stage.names[ev]])
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.own_disutility = _objective(model, model.disutility[stage.names[ev]])
     return model
 
 
@@ -91,6 +89,16 @@ def _add_station_capacity(model: pyo.ConcreteModel, stage: Stage, capacity_kwh: 
     model.station_capacity = pyo.Constraint(
         model.slots, rule=lambda m, t: pyo.quicksum(drawn_in[t]) <= m.capacity_kwh[t]
     )
+
+
+def _objective(model: pyo.ConcreteModel, disutility: Any) -> pyo.Objective:
+    """With what Pyomo's own plug-ins need of a model this flat."""
+    # At a vertex, HiGHS takes so slight a curvature for none, and cycles. A free variable, which
+    # is 0 at the optimum, leaves the feasible set no vertex.
+    model.off_vertex = pyo.Var(initialize=0)
+    # The gateway fills it. As an IMPORT suffix it would fail every plug-in that has no duals.
+    model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    return pyo.Objective(expr=disutility + model.off_vertex**2)
 
 
 def _by(keys: list[Any], numbers: Floats) -> dict[Any, float]:

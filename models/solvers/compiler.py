@@ -10,11 +10,10 @@ from scipy import sparse
 
 from ..core.arrays import Ints
 from ..core.errors import InputError
+from .changed.curves import Curve
 from .program import Products, Program
 
-
-class NotQuadraticError(Exception):
-    """The model has a term that arrays cannot hold."""
+_Terms = tuple[float, list[tuple[int, float]], list[tuple[int, int, float]]]
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,20 @@ def compile_model(model: pyo.Block) -> Compiled:
     column = _Columns()
     objective = the_objective(model)
     sense = 1 if objective.sense == pyo.minimize else -1
-    offset, linear, quadratic = _terms(objective.expr, column)
+    curves: list[Curve] = []
+
+    def terms_of(owner: Any, expression: Any, row: int | None) -> _Terms:
+        """Up to the quadratic. What lies beyond goes to `curves`."""
+        terms = generate_standard_repn(expression, quadratic=True)
+        if terms.nonlinear_expr is not None:
+            own, weight = list(terms.nonlinear_vars), sense if row is None else 1
+            columns = list(map(column, own))
+            curves.append(Curve(owner.name, row, terms.nonlinear_expr, own, columns, weight))
+        linear = list(zip(map(column, terms.linear_vars), terms.linear_coefs, strict=True))
+        pairs = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
+        return float(terms.constant), linear, [(column(a), column(b), w) for (a, b), w in pairs]
+
+    offset, linear, quadratic = terms_of(objective, objective.expr, None)
 
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     entries: list[tuple[int, float]] = []
@@ -53,12 +65,13 @@ def compile_model(model: pyo.Block) -> Compiled:
     products: list[tuple[int, int, int, float]] = []
     for row, constraint in enumerate(constraints):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        constant, row_linear, row_quadratic = _terms(body, column)
+        constant, row_linear, row_quadratic = terms_of(constraint, body, row)
         entries += row_linear
         products += [(row, *term) for term in row_quadratic]
         starts.append(len(entries))
         bounds.append((_or(lower, -np.inf) - constant, _or(upper, np.inf) - constant))
-    sos1 = tuple(_members(s, column) for s in model.component_data_objects(pyo.SOSConstraint, True))
+    sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+    sos1, sos2 = (tuple(_members(s, column) for s in sets if s.level == n) for n in (1, 2))
 
     size = len(column.variables)
     positions, weights = np.array(entries, dtype=float).reshape(-1, 2).T
@@ -79,9 +92,13 @@ def compile_model(model: pyo.Block) -> Compiled:
         row_upper=row_upper,
         lower=lower,
         upper=upper,
-        integer=np.array([not v.is_continuous() for v in column.variables], dtype=bool),
+        integer=np.array(
+            [not (v.fixed or v.is_continuous()) for v in column.variables], dtype=bool
+        ),
         sos1=sos1,
         start=np.array([v.value for v in column.variables], dtype=float),
+        sos2=sos2,
+        curves=tuple(curves),
     )
     return Compiled(program, column.variables, constraints, sense)
 
@@ -93,21 +110,9 @@ def the_objective(model: pyo.Block) -> Any:
     return objectives[0]
 
 
-def _terms(
-    expression: Any, column: _Columns
-) -> tuple[float, list[tuple[int, float]], list[tuple[int, int, float]]]:
-    terms = generate_standard_repn(expression, quadratic=True)
-    if terms.nonlinear_expr is not None:
-        raise NotQuadraticError
-    linear = list(zip(map(column, terms.linear_vars), terms.linear_coefs, strict=True))
-    pairs = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
-    return float(terms.constant), linear, [(column(a), column(b), w) for (a, b), w in pairs]
-
-
 def _members(sos: Any, column: _Columns) -> Ints:
-    if sos.level != 1:
-        raise NotQuadraticError
-    return np.array([column(variable) for variable in sos.get_variables()], dtype=np.int64)
+    by_weight = sorted(sos.get_items(), key=lambda item: pyo.value(item[1]))
+    return np.array([column(variable) for variable, _ in by_weight], dtype=np.int64)
 
 
 def _bounds(variable: Any) -> tuple[float, float]:

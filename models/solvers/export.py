@@ -13,6 +13,7 @@ from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..core.errors import InputError
+from .changed.restating import restate
 
 ENDINGS = (".lp", ".nl", ".mps")
 _LONGEST_LABEL = 200  # the LP format allows 255 characters
@@ -32,6 +33,7 @@ def export_model(model: pyo.Block, path: Path) -> None:
     """Write `model`, and for .nl its .row and .col too."""
     check_export_path(path)
     write = {".lp": _write_lp, ".nl": _write_nl, ".mps": _write_mps}[path.suffix.lower()]
+    model = restate(model, with_separate_sets=True).model
     with staged(path) as draft:
         try:
             write(model, draft)

@@ -11,7 +11,8 @@ from ..core.errors import NoEquilibriumError
 from ..core.options import AUTO, TIME_LIMIT_MESSAGE, Options
 from . import plugins
 from .catalogue import BUNDLED, SOLVERS_FOR, require_able, run, works
-from .compiler import Compiled, NotQuadraticError, compile_model, the_objective
+from .changed.restating import restate
+from .compiler import Compiled, compile_model
 from .kinds import Kind, classify
 from .polish import polish
 from .program import Answer, Program
@@ -61,28 +62,43 @@ def solve_model(
     but an optimum. After a time limit its `metrics` hold the `incumbent` and the `bound`.
     """
     request = Request(options or Options(), gap, starts, seed, has_parallel_rows)
-    name = request.options.solver
-    try:
-        compiled = compile_model(model)
-    except NotQuadraticError:
-        require_able(name, Kind.GENERAL)
-        plugin = "scip_direct" if name in (AUTO, "scip") else name
-        return _solve_general(model, plugin, request)
-    kind = classify(compiled.program)
-    require_able(name, kind)
-    factor = objective_factor(compiled.program)
+    is_plugin = request.options.solver not in (AUTO, *BUNDLED)
+    restated = restate(model, with_separate_sets=is_plugin)
+    compiled = compile_model(restated.model)
+    kind, factor = classify(compiled.program), objective_factor(compiled.program)
+    require_able(request.options.solver, kind)
     program = compiled.program.scaled(factor)
-    if name in (AUTO, *BUNDLED):
-        name, answer = _first_answer(program, kind, request)
-    else:
-        answer = _plugin_answer(model, compiled, factor, kind, request)
+    if is_plugin:
+        name = request.options.solver
+        answer = _plugin_answer(restated.model, compiled, factor, kind, request)
         answer = replace(answer, status=proven_status(program, kind, name, answer.status, request))
+        answer = _finished(program, kind, answer, request)
+    else:
+        name, answer = _without_idle_curves(program, request) or _first_answer(
+            program, kind, request
+        )
     if answer.status != "optimal":
         raise _failure(name, answer, program, compiled.sense / factor)
-    request.options.seconds_left()
-    answer = polish(program, answer, request)
-    answer = replace(answer, bound=proven_bound(program, kind, answer, request))
-    return _load(model, compiled, answer, factor, name, kind)
+    solution = _load(compiled, answer, factor, name, kind)
+    duals = restated.hand_back(solution.duals)
+    if isinstance(getattr(model, "dual", None), pyo.Suffix):
+        model.dual.update(duals)
+    return replace(solution, duals=duals)
+
+
+def _without_idle_curves(program: Program, request: Request) -> tuple[str, Answer] | None:
+    """The optimum without the rows beyond the quadratic, if it meets them all the same."""
+    relaxed = program.without_rows(program.curved_rows) if program.curves else program
+    if relaxed is program or relaxed.curves:
+        return None
+    # Any options are meant for SCIP, which `auto` might not choose here.
+    if request.options.solver_options:
+        request = replace(request, options=replace(request.options, solver="scip"))
+    name, answer = _first_answer(relaxed, classify(relaxed), request)
+    if answer.status != "optimal" or answer.x is None:
+        return None
+    is_met = program.violation(answer.x) <= max(relaxed.violation(answer.x), 1e-9)
+    return (name, answer) if is_met else None
 
 
 def _first_answer(program: Program, kind: Kind, request: Request) -> tuple[str, Answer]:
@@ -94,7 +110,16 @@ def _first_answer(program: Program, kind: Kind, request: Request) -> tuple[str, 
         answer = replace(answer, status=proven_status(program, kind, name, answer.status, request))
         if answer.status != "not_converged" or options.solver_options:
             break
-    return name, answer
+    return name, _finished(program, kind, answer, request)
+
+
+def _finished(program: Program, kind: Kind, answer: Answer, request: Request) -> Answer:
+    """An optimum polished, and with the bound that is proven. Any other answer as it came."""
+    if answer.status != "optimal":
+        return answer
+    request.options.seconds_left()
+    answer = polish(program, answer, request)
+    return replace(answer, bound=proven_bound(program, kind, answer, request))
 
 
 def _plugin_answer(
@@ -109,17 +134,7 @@ def _plugin_answer(
     return replace(answer, x=x if answer.status == "optimal" else None, bound=bound)
 
 
-def _solve_general(model: pyo.Block, name: str, request: Request) -> Solution:
-    answer = plugins.solve(model, name, request)
-    if answer.status != "optimal":
-        is_proven = answer.status != "infeasible" or name.startswith("scip")
-        raise _failure(name, answer if is_proven else Answer("no_point_found"))
-    return Solution(name, Kind.GENERAL, pyo.value(the_objective(model)), None, ComponentMap())
-
-
-def _load(
-    model: pyo.Block, compiled: Compiled, answer: Answer, factor: float, name: str, kind: Kind
-) -> Solution:
+def _load(compiled: Compiled, answer: Answer, factor: float, name: str, kind: Kind) -> Solution:
     assert answer.x is not None
     x = np.clip(answer.x, compiled.program.lower, compiled.program.upper) + 0.0
     for variable, value in zip(compiled.variables, x.tolist(), strict=True):
@@ -128,8 +143,6 @@ def _load(
     if answer.duals is not None:
         values = (answer.duals * compiled.sense / factor).tolist()
         duals.update(zip(compiled.constraints, values, strict=True))
-    if isinstance(getattr(model, "dual", None), pyo.Suffix):
-        model.dual.update(duals)
     objective = compiled.program.objective(x)
     bound = None if answer.bound is None else compiled.sense * min(answer.bound / factor, objective)
     return Solution(name, kind, compiled.sense * objective, bound, duals)

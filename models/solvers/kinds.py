@@ -15,7 +15,7 @@ class Kind(Enum):
     MILP = "a mixed-integer linear program (MILP)"
     NLP = "a nonconvex or quadratically constrained program (NLP)"
     MPEC = "a program with complementarity constraints (MPEC)"
-    MINLP = "a mixed-integer quadratic program (MINLP)"
+    MINLP = "a mixed-integer program with squares or SOS sets (MINLP)"
     GENERAL = "a program with terms beyond the quadratic"
 
     @property
@@ -24,6 +24,10 @@ class Kind(Enum):
 
 
 def classify(program: Program) -> Kind:
+    if program.curves:
+        return Kind.GENERAL
+    if program.sos2:
+        return Kind.MINLP
     is_linear = not program.hessian.count_nonzero() and not len(program.products)
     if program.integer.any():
         return Kind.MILP if is_linear and not program.sos1 else Kind.MINLP

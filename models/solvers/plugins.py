@@ -1,14 +1,15 @@
 """Any other solver that Pyomo finds, through Pyomo's own interface."""
 
-import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
+from ..core.quiet import quiet_logger
 from .compiler import the_objective
 from .kinds import Kind
 from .program import Answer, Status
@@ -30,7 +31,7 @@ _GAP_OPTION = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "xpress": "miprelstop
 @cache
 def is_found(name: str) -> bool:
     """Whether Pyomo has this solver and says that it is installed. That may prove untrue."""
-    with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+    with quiet_logger("pyomo"):
         try:
             return bool(pyo.SolverFactory(name).available(exception_flag=False))
         except Exception:  # plug-ins raise what they like
@@ -47,7 +48,7 @@ def solve(model: pyo.Block, name: str, request: Request) -> Answer:
     options = {k: gap for k, gap in gaps.items() if k.lower() not in map(str.lower, given)}
     if options or given:
         arguments["options"] = {**options, **given}
-    with LoggingIntercept(None, "pyomo", logging.CRITICAL):
+    with quiet_logger("pyomo"), _without_imports(model):
         try:
             results = pyo.SolverFactory(name).solve(model, **arguments)
             condition = results.solver.termination_condition
@@ -57,6 +58,19 @@ def solve(model: pyo.Block, name: str, request: Request) -> Answer:
         except Exception as error:  # plug-ins raise what they like
             return Answer("not_converged", detail=" ".join(str(error).split())[:200])
     return Answer(status, bound=_reported_bound(model, results.problem), detail=str(condition))
+
+
+@contextmanager
+def _without_imports(model: pyo.Block) -> Iterator[None]:
+    """Plug-ins fail where a suffix asks for duals that they lack. Polishing gives those."""
+    suffixes = [(s, s.direction) for s in model.component_objects(pyo.Suffix) if s.import_enabled()]
+    for suffix, _ in suffixes:
+        suffix.direction = pyo.Suffix.EXPORT if suffix.export_enabled() else pyo.Suffix.LOCAL
+    try:
+        yield
+    finally:
+        for suffix, direction in suffixes:
+            suffix.direction = direction
 
 
 def _reported_bound(model: pyo.Block, problem: Any) -> float | None:

@@ -2,25 +2,32 @@
 
 from dataclasses import replace
 
+import numpy as np
+from scipy import sparse
+
 from .active_set import sharpen
 from .catalogue import SOLVERS_FOR, adapter, works
+from .changed.curves import quadratic_near
 from .kinds import Kind, classify
-from .program import Answer, Program
+from .program import Answer, Products, Program
 from .request import Request
 
 # Polishing mends tolerances. A larger change would be another solver's answer, not this one's.
 _LARGEST_CHANGE = 1e-4
+_NEWTON_STEPS = 3
 
 
 def polish(program: Program, answer: Answer, request: Request) -> Answer:
     """The answer with exact values and duals where that succeeds, and otherwise as it came."""
     if answer.x is None:
         return answer
-    settled = program.with_choices_of(answer.x)
+    if program.curves:
+        return _polish_curved(program, answer, request)
+    settled = _without_settled_products(program.with_choices_of(answer.x))
     exact: Answer | None = answer
     if answer.duals is None:
         exact = _solve_settled(settled, Request(request.options.for_checks()))
-    if exact and exact.x is not None and exact.duals is not None and not len(program.products):
+    if exact and exact.x is not None and exact.duals is not None and not len(settled.products):
         exact = sharpen(settled, exact.x, exact.duals) or exact
     if exact is None or exact.x is None:
         return answer
@@ -30,6 +37,27 @@ def polish(program: Program, answer: Answer, request: Request) -> Answer:
     if not -allowed_fall * size <= after - before <= _LARGEST_CHANGE * size:
         return answer
     return replace(answer, x=exact.x, duals=exact.duals)
+
+
+def _polish_curved(program: Program, answer: Answer, request: Request) -> Answer:
+    """Polish the quadratic program that fits at the answer, then the one that fits there."""
+    better = answer
+    for _ in range(_NEWTON_STEPS):
+        if better.x is None or (near := quadratic_near(program, better.x)) is None:
+            return answer
+        better = polish(near, replace(better, duals=None), request)
+    return better if better.x is not None and program.violation(better.x) <= 1e-8 else answer
+
+
+def _without_settled_products(program: Program) -> Program:
+    """Linear rows, if each product has a factor that is fixed, such as a binary."""
+    terms, is_fixed = program.products, program.lower == program.upper
+    if not len(terms) or not (is_fixed[terms.left] | is_fixed[terms.right]).all():
+        return program
+    fixed = np.where(is_fixed[terms.left], terms.left, terms.right)
+    entries = (terms.weight * program.lower[fixed], (terms.row, terms.left + terms.right - fixed))
+    rows = program.rows + sparse.csr_array(entries, program.rows.shape)
+    return replace(program, rows=rows, products=Products.of([]))
 
 
 def _solve_settled(program: Program, request: Request) -> Answer | None:

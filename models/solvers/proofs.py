@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from .active_set import kkt_error
 from .catalogue import run
 from .kinds import Kind, classify
-from .program import Answer, Products, Program, Status
+from .program import Answer, Program, Status
 from .request import Request
 
 _SEARCHES_GLOBALLY = ("highs", "scip")
@@ -50,9 +49,7 @@ def proven_status(
     }
     if not is_in_doubt.get(said):
         return said
-    flat = replace(
-        program, cost=np.zeros(program.size), hessian=sparse.csc_array(program.hessian.shape)
-    )
+    flat = program.without_objective()
     # Whoever chose a local solver is not kept waiting for a global search.
     checked = _linear_part(flat) if name == "ipopt" else flat
     checker = "highs" if classify(checked) in (Kind.LP, Kind.MILP) else "scip"
@@ -67,12 +64,6 @@ def proven_status(
 
 
 def _linear_part(program: Program) -> Program:
-    """A relaxation: without the quadratic rows and the sets."""
-    is_dropped = np.isin(np.arange(len(program.row_lower)), program.products.row)
-    return replace(
-        program,
-        products=Products.of([]),
-        row_lower=np.where(is_dropped, -np.inf, program.row_lower),
-        row_upper=np.where(is_dropped, np.inf, program.row_upper),
-        sos1=(),
-    )
+    """A relaxation: without the nonlinear rows and the SOS1 sets."""
+    linear = program.without_rows([*program.products.row.tolist(), *program.curved_rows])
+    return replace(linear, sos1=())

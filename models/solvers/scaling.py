@@ -20,7 +20,7 @@ def objective_factor(program: Program) -> float:
 
 
 def solve_in_units(program: Program, unit: Floats, solve: Callable[[Program], Answer]) -> Answer:
-    """Solve for x / unit, with weak rows and the objective scaled up to match."""
+    """Solve for x / unit, with weak rows and the objective scaled up. A curve's units must be 1."""
     columns, terms = sparse.diags_array(unit), program.products
     rows = sparse.csr_array(program.rows @ columns)
     weights = terms.weight * unit[terms.left] * unit[terms.right]
@@ -34,6 +34,10 @@ def solve_in_units(program: Program, unit: Floats, solve: Callable[[Program], An
         hessian=sparse.csc_array(columns @ program.hessian @ columns),
         rows=sparse.csr_array(sparse.diags_array(row_factor) @ rows),
         products=replace(terms, weight=weights * row_factor[terms.row]),
+        curves=tuple(
+            curve if curve.row is None else replace(curve, weight=row_factor[curve.row])
+            for curve in program.curves
+        ),
         row_lower=program.row_lower * row_factor,
         row_upper=program.row_upper * row_factor,
         lower=program.lower / unit,
@@ -56,4 +60,5 @@ def units_for_small_ranges(program: Program) -> Floats:
     reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
     # Ranges of rounding noise are left alone: stretching them would only magnify the noise.
     is_small = (reach > 1e-9) & (reach < 1) & ~program.integer
+    is_small[[column for curve in program.curves for column in curve.columns]] = False
     return np.where(is_small, 2.0 ** np.floor(np.log2(np.where(is_small, reach, 1))), 1.0)

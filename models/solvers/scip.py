@@ -1,11 +1,14 @@
 """SCIP: global optima of mixed-integer, nonconvex and complementarity problems."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyscipopt
 from scipy import sparse
 
+from ..core.errors import InputError
 from .program import Answer, Program, Status
 from .request import Request
 from .scaling import solve_in_units, units_for_small_ranges
@@ -17,6 +20,13 @@ _STATUS: dict[str, Status] = {
     "inforunbd": "infeasible_or_unbounded",
     "unbounded": "unbounded",
     "timelimit": "time_limit",
+}
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+    "abs": abs,
+    "log10": lambda x: pyscipopt.log(x) / math.log(10),
+    "tan": lambda x: pyscipopt.sin(x) / pyscipopt.cos(x),
+    "tanh": lambda x: 1 - 2 / (pyscipopt.exp(2 * x) + 1),
 }
 _LARGEST_BIG_M = 1e4  # beyond it, a switch within SCIP's tolerance of 0 would let too much through
 
@@ -39,7 +49,7 @@ def _solve(program: Program, request: Request) -> Answer:
         scip.setParam("presolving/donotaggr", True)
         scip.setParam("presolving/donotmultaggr", True)
     # With linear rows the LP gives feasible points, and polishing does the NLP heuristics' job.
-    scip.setParam("nlp/disable", not len(program.products))
+    scip.setParam("nlp/disable", not (len(program.products) or program.curves))
     if any(np.isinf(program.upper[members]).any() for members in program.sos1):
         # With unbounded multipliers, dual reductions have called feasible MPECs infeasible.
         scip.setParam("misc/allowstrongdualreds", False)
@@ -50,6 +60,8 @@ def _solve(program: Program, request: Request) -> Answer:
     try:
         x = _add_program(scip, program)
         scip.optimizeNogil()
+    except InputError:
+        raise
     except Exception as error:  # numerical trouble comes as a bare Exception
         return Answer("not_converged", detail=str(error))
 
@@ -72,9 +84,21 @@ def _add_program(scip: pyscipopt.Model, program: Program) -> list[Any]:
     ]
     for row, left, right, weight in program.products.terms():
         bodies[row] += weight * x[left] * x[right]
+    for curve in program.curves:
+        if curve.row is not None:
+            bodies[curve.row] = bodies[curve.row] + curve.in_terms_of(x, _FUNCTIONS)
     for body, lower, upper in zip(bodies, program.row_lower, program.row_upper, strict=True):
         if np.isfinite(lower) or np.isfinite(upper):
             scip.addCons(pyscipopt.ExprCons(body, _finite(lower), _finite(upper)))
+    _add_sets(scip, program, x)
+
+    objective = pyscipopt.quicksum(w * v for w, v in zip(program.cost, x, strict=True) if w)
+    objective += pyscipopt.quicksum(_epigraphs(scip, program, x))
+    scip.setObjective(objective + program.constant)
+    return x
+
+
+def _add_sets(scip: pyscipopt.Model, program: Program, x: list[Any]) -> None:
     # SCIP 10's SOS1 handler is the faster, but has crashed on sets that share variables.
     overlap = sum(map(len, program.sos1)) > len({m for members in program.sos1 for m in members})
     for members in program.sos1:
@@ -82,11 +106,8 @@ def _add_program(scip: pyscipopt.Model, program: Program) -> list[Any]:
             _add_sos1_by_binaries(scip, [x[member] for member in members])
         else:
             scip.addConsSOS1([x[member] for member in members])
-
-    objective = pyscipopt.quicksum(w * v for w, v in zip(program.cost, x, strict=True) if w)
-    objective += pyscipopt.quicksum(_epigraphs(scip, program, x))
-    scip.setObjective(objective + program.constant)
-    return x
+    for members in program.sos2:
+        scip.addConsSOS2([x[member] for member in members], list(range(1, len(members) + 1)))
 
 
 def _add_sos1_by_binaries(scip: pyscipopt.Model, members: list[Any]) -> None:
@@ -108,9 +129,11 @@ def _epigraphs(scip: pyscipopt.Model, program: Program, x: list[Any]) -> list[An
     for left, right, weight in zip(entries.row, entries.col, entries.data, strict=True):
         term = (weight / 2 if left == right else weight) * x[left] * x[right]
         blocks[block_of[left]] = blocks.get(block_of[left], 0) + term
-    epigraphs = [scip.addVar(lb=None) for _ in blocks]
-    for quadratic, epigraph in zip(blocks.values(), epigraphs, strict=True):
-        scip.addCons(quadratic <= epigraph)
+    terms = [*blocks.values()]
+    terms += [curve.in_terms_of(x, _FUNCTIONS) for curve in program.curves if curve.row is None]
+    epigraphs = [scip.addVar(lb=None) for _ in terms]
+    for term, epigraph in zip(terms, epigraphs, strict=True):
+        scip.addCons(term <= epigraph)
     return epigraphs
 
 

@@ -5,8 +5,6 @@ import pyomo.environ as pyo
 import pytest
 
 from evgames import NoEquilibriumError
-from evgames.core.options import Options
-from evgames.solvers.catalogue import works
 from evgames.solvers.gateway import solve_model
 
 LOOSE_GAPS = {
@@ -18,12 +16,6 @@ LOOSE_GAPS = {
     "gurobi_direct": {"mipgap": 0.5},
     "xpress_direct": {"miprelstop": 0.5},
 }
-
-
-def options_for(solver, **solver_options):
-    if not works(solver):
-        pytest.skip(f"{solver} is not installed")
-    return Options(solver=solver, solver_options=solver_options)
 
 
 def failure_of(model, options):
@@ -50,7 +42,7 @@ def knapsack(sense):
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 @pytest.mark.parametrize("solver", LOOSE_GAPS)
-def test_a_search_that_stops_early_claims_only_its_own_bound(solver, sense):
+def test_a_search_that_stops_early_claims_only_its_own_bound(solver, sense, options_for):
     model, best = knapsack(sense)
     early = solve_model(model, options_for(solver, **LOOSE_GAPS[solver]))
     assert early.bound is None or -sense * early.bound >= best - 1e-6
@@ -59,7 +51,7 @@ def test_a_search_that_stops_early_claims_only_its_own_bound(solver, sense):
     assert [whole.objective, whole.bound] == pytest.approx([-sense * best] * 2)
 
 
-def test_a_convex_solve_with_loose_tolerances_is_no_bound():
+def test_a_convex_solve_with_loose_tolerances_is_no_bound(options_for):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 10), initialize=8)
     model.cost = pyo.Objective(expr=model.x**2 + model.x)
@@ -71,16 +63,18 @@ def test_a_convex_solve_with_loose_tolerances_is_no_bound():
 
 @pytest.mark.parametrize("solver", ["auto", "scip", "appsi_highs", "scip_direct", "cbc"])
 @pytest.mark.parametrize(("odd", "status"), [(0, "unbounded"), (1, "infeasible")])
-def test_an_unbounded_integer_model_is_told_from_an_infeasible_one(solver, odd, status):
+def test_an_unbounded_integer_model_is_told_from_an_infeasible_one(
+    solver, odd, status, options_for
+):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(domain=pyo.NonNegativeIntegers)
     model.pair = pyo.Var([0, 1], domain=pyo.Integers, bounds=(0, 9))
     model.even = pyo.Constraint(expr=2 * model.pair[0] + 2 * model.pair[1] == 4 + odd)
     model.gain = pyo.Objective(expr=model.x + model.pair[0], sense=pyo.maximize)
-    assert failure_of(model, Options() if solver == "auto" else options_for(solver)) == status
+    assert failure_of(model, options_for(solver)) == status
 
 
-def test_a_local_solver_proves_infeasibility_by_the_linear_rows_alone():
+def test_a_local_solver_proves_infeasibility_by_the_linear_rows_alone(options_for):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(-1, 3), initialize=-0.9)
     model.far = pyo.Constraint(expr=model.x**2 >= 4)
@@ -91,6 +85,6 @@ def test_a_local_solver_proves_infeasibility_by_the_linear_rows_alone():
     assert failure_of(model, options_for("ipopt")) == "infeasible"
 
 
-def test_a_cutoff_does_not_make_a_model_infeasible():
+def test_a_cutoff_does_not_make_a_model_infeasible(options_for):
     model, best = knapsack(pyo.minimize)
     assert failure_of(model, options_for("cbc", cutoff=-2.0 * best)) == "not_converged"

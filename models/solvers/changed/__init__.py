@@ -1,0 +1,1 @@
+"""What users add to a built model: logic, sets that overlap, and terms beyond the quadratic."""
