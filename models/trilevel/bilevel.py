@@ -11,7 +11,13 @@ from .market import Market, Play
 from .model import operator_model
 from .scenario import Operator, TrilevelScenario
 from .stations.demand_curve import DemandCurve
-from .stations.deviations import best_joint_play, best_offers, cut_off_deviations, read_play
+from .stations.deviations import (
+    best_joint_play,
+    best_offers,
+    cut_off_deviations,
+    deviating_offers,
+    read_play,
+)
 
 _MOST_RESPONSE_ROUNDS = 300
 _MOST_CUT_ROUNDS = 15
@@ -27,47 +33,51 @@ def bilevel_play(scenario: TrilevelScenario, options: Options) -> Play:
     ]
     if scenario.conduct == "independent":
         return market.play_at(np.array(prices))
-    play = _by_best_responses(scenario, market, np.array(prices), options)
-    return play or _by_exact_search(scenario, market, options)
+    play = by_best_responses(market, np.zeros(len(prices)), np.array(prices), options)
+    if is_price_equilibrium(scenario, market, play):
+        return play
+    return _by_exact_search(scenario, market, options)
 
 
-def _by_best_responses(
-    scenario: TrilevelScenario, market: Market, prices: Floats, options: Options
-) -> Play | None:
-    """Stations answer each other in turn. That is quick where it settles."""
+def by_best_responses(market: Market, incentive: Floats, prices: Floats, options: Options) -> Play:
+    """Competitive stations answer each other in turn. That is quick where it settles."""
+    prices = prices.copy()
     for _ in range(_MOST_RESPONSE_ROUNDS):
         options.seconds_left()
         before = prices.copy()
-        for station, cost in enumerate(market.energy_cost.tolist()):
+        for station, cost in enumerate((market.energy_cost - incentive).tolist()):
             offer = DemandCurve.facing(market, station, prices).best_offer(cost)
             prices[station] = max(offer.price, cost)
         if np.abs(prices - before).max() <= 1e-13 * market.price_scale:
             break
-    play = market.play_at(prices)
-    allowed = scenario.tolerance / 2 * np.maximum(np.abs(market.profits(play)), market.profit_floor)
-    fits = (play.sales <= market.capacity * (1 + 1e-9)).all()
-    return play if fits and (best_offers(market, play)[1] <= allowed).all() else None
+    return market.play_at(prices, incentive)
+
+
+def is_price_equilibrium(scenario: TrilevelScenario, market: Market, play: Play) -> bool:
+    fits = bool((play.sales <= market.capacity * (1 + 1e-9)).all())
+    return fits and not deviating_offers(scenario, market, play)
 
 
 def _by_exact_search(scenario: TrilevelScenario, market: Market, options: Options) -> Play:
     """The operator's model without incentives or grid: infeasible if there is no equilibrium."""
     idle = scenario.model_copy(update={"operator": Operator(incentive_max=0.0)})
-    model = operator_model(idle, "mpec")
+    model, status = operator_model(idle, "mpec"), "not_converged"
     for _ in range(_MOST_CUT_ROUNDS):
         try:
             solve_model(model, options.for_checks())
         except NoEquilibriumError as error:
             if error.status == "time_limit":
                 raise
+            status = "no_equilibrium" if error.status == "infeasible" else status
             break
         play = read_play(model, market)
         if not cut_off_deviations(model, idle, play, options):
             return play
-    raise _no_equilibrium(scenario, market, options)
+    raise _no_equilibrium(scenario, market, options, status)
 
 
 def _no_equilibrium(
-    scenario: TrilevelScenario, market: Market, options: Options
+    scenario: TrilevelScenario, market: Market, options: Options, status: str
 ) -> NoEquilibriumError:
     def largest_gain(prices: Floats) -> float:
         options.seconds_left()
@@ -84,5 +94,6 @@ def _no_equilibrium(
     return NoEquilibriumError(
         f"No equilibrium in prices was found for competitive stations: at best (prices {prices}) "
         f"a station still gains {nearest.fun:.4g} by deviating, so try a substitution {remedy}.",
+        status,
         metrics={"smallest_gain": float(nearest.fun)},
     )

@@ -1,55 +1,75 @@
-"""The tri-level certificate: each group's QP, each station's MPEC, and the AC power flow."""
+"""The tri-level certificate: every follower's best payoff, the AC power flow, and the operator."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.certificate import Certificate, Check, gain_check, violation_check
+from ..core.certificate import Certificate, Check, gain_check
 from ..core.decisions import read_numbers
 from ..core.errors import NoEquilibriumError
 from ..core.options import Options
-from ..core.result import Tables
-from ..grid.limits import Limits
-from ..grid.power_flow import PowerFlow
-from ..solvers.gateway import relative_gap, solve_model
-from .followers import group_model, pricing_model
-from .leader.optimum import Leader, Optimum, operator_cost, station_flow
+from ..core.result import Result, Tables
+from .evidence.follower_checks import follower_checks
+from .evidence.trials import cheapest_trial
+from .leader.methods import best_play, choose_formulation
+from .leader.problem import Optimum, Problem, station_flow
 from .market import Market, Play
 from .scenario import TrilevelScenario
 
+_POLISH_SHARE = 1e-4  # of the cost: how far making a solver's answer exact may move it
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """What a result says of the operator's choice."""
+
+    cost: float
+    gap: float | None
+    is_local: bool
+
+    @classmethod
+    def of(cls, result: Result | None) -> "_Claim | None":
+        if result is None or not result.certificate.certified:
+            return None
+        cost, certificate = float(result.metrics["operator_objective"] or 0), result.certificate
+        return cls(cost, certificate.gap, certificate.optimum == "local")
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.gap is None or not self.is_local else self.cost * (1 - self.gap)
+
 
 def certify(scenario: TrilevelScenario, tables: Tables, options: Options) -> Certificate:
-    """Certify decisions of unknown origin, for which the operator's problem is solved too."""
+    """Certify decisions from elsewhere. The operator is held to what their result claims.
+
+    It may never pay more than the result did. A global optimum is solved for again, and so is one
+    without a result, which must be within `operator.gap`. A local one's bound meets the trials.
+    """
     play = read_decisions(Market.of(scenario), tables)
-    certificate = certify_followers(scenario, play, station_flow(scenario), options)
-    try:
-        leader = Leader(scenario, replace(options.for_checks(), formulation=options.formulation))
-        optimum = leader.optimise()
-    except NoEquilibriumError as error:
-        if error.status == "time_limit" or certificate.certified:
-            raise
+    checks = follower_checks(scenario, play, station_flow(scenario), options)
+    certificate = Certificate(checks, scenario.tolerance)
+    if not certificate.certified:
         return certificate
-    market, cost = leader.market, operator_cost(scenario, play)
-    is_incentive = scenario.operator.instrument == "incentive"
-    check = gain_check(
-        "the operator cannot hold the limits for less",
-        ["operator"],
-        gains=cost * (1 - scenario.operator.gap) - operator_cost(scenario, optimum.play),
-        payoffs=cost,
-        # A solver's tolerance on a voltage row is worth this much money.
-        floor=1e3 * market.profit_floor if is_incentive else market.price_scale,
+    claim = _Claim.of(options.claimant) or _Claim(np.inf, scenario.operator.gap, is_local=False)
+    options = replace(
+        options.for_checks(), formulation=options.formulation, algorithm=options.algorithm
     )
-    certificate = replace(certificate, checks=(*certificate.checks, check))
-    return with_label(certificate, optimum, cost) if certificate.certified else certificate
+    try:
+        problem = Problem(scenario, options, choose_formulation(scenario, options))
+        cost = problem.cost(play)
+        if cost <= 0 or claim.is_local:
+            rival = Optimum(play, bound=claim.bound, is_searched=True)
+        else:
+            rival = best_play(problem)
+    except NoEquilibriumError as error:
+        if error.status == "time_limit":
+            raise
+        return replace(certificate, optimum="local")  # these decisions are the best known
 
-
-def with_label(certificate: Certificate, optimum: Optimum, cost: float) -> Certificate:
-    if cost == 0:
-        return replace(certificate, optimum="global", gap=0.0)
-    if not optimum.is_global or optimum.solution.bound is None:
-        return replace(certificate, optimum="local")
-    return replace(certificate, optimum="global", gap=relative_gap(cost, optimum.solution.bound))
+    gain = max(cost - claim.cost, cost * (1 - (claim.gap or 0)) - problem.cost(rival.play))
+    check = _operator_check("the operator cannot hold the limits for less", problem, play, gain)
+    certificate = replace(certificate, checks=(*checks, check))
+    return _labelled(certificate, problem, replace(rival, play=play))
 
 
 def read_decisions(market: Market, tables: Tables) -> Play:
@@ -59,81 +79,42 @@ def read_decisions(market: Market, tables: Tables) -> Play:
     return Play(stations[:, 0], stations[:, 1], load_mw / market.mw_per_unit)
 
 
-def certify_followers(
-    scenario: TrilevelScenario, play: Play, flow: PowerFlow, options: Options
-) -> Certificate:
-    market, options = Market.of(scenario), options.for_checks()
-    checks = (
-        _groups_check(market, play, options),
-        _stations_check(scenario, market, play, options),
-        _bounds_check(scenario, market, play),
-        Limits(scenario.grid, flow).check(flow.confirm(market.load_mw(play)).readings),
-    )
-    return Certificate(checks, scenario.tolerance)
+def certify_optimum(problem: Problem, optimum: Optimum, options: Options) -> Certificate:
+    """Certify a run's own answer, with the bound that the run proved."""
+    checks = follower_checks(problem.scenario, optimum.play, problem.flow, options)
+    return _labelled(Certificate(checks, problem.scenario.tolerance), problem, optimum)
 
 
-def _groups_check(market: Market, play: Play, options: Options) -> Check:
-    payoffs = market.group_payoffs(play)
-    best = [
-        solve_model(group_model(market, group, play.price), options).objective
-        for group in range(len(market.groups))
-    ]
-    return gain_check(
-        "no group gains by buying otherwise",
-        market.groups,
-        gains=best - payoffs,
-        payoffs=payoffs,
-        floor=market.group_payoff_floor,
-    )
+def _labelled(certificate: Certificate, problem: Problem, optimum: Optimum) -> Certificate:
+    scenario, play = problem.scenario, optimum.play
+    cost = problem.cost(play)
+    if not certificate.certified:
+        return certificate
+    if cost <= 0:
+        return replace(certificate, optimum="global", gap=0.0)
+    if optimum.bound is None:
+        return replace(certificate, optimum="local")
+    if scenario.conduct == "independent" and scenario.operator.tie_margin == 0:
+        tried = cheapest_trial(scenario, play.incentive, problem.flow, problem.is_in_steps)
+        gain = min(optimum.bound, cost) - tried
+        check = _operator_check("no trial beats the operator's bound", problem, play, gain)
+        certificate = replace(certificate, checks=(*certificate.checks, check))
+        if not certificate.certified:
+            return certificate
+    gap = max(1 - optimum.bound / cost, 0.0)
+    is_global = not optimum.is_searched and gap <= scenario.operator.gap + _POLISH_SHARE
+    return replace(certificate, optimum="global" if is_global else "local", gap=gap)
 
 
-def _stations_check(
-    scenario: TrilevelScenario, market: Market, play: Play, options: Options
-) -> Check:
-    names, stations = market.stations, range(len(market.stations))
-    profits = market.profits(_as_stations_expect(scenario, market, play))
-    if scenario.conduct == "independent":
-        models = [pricing_model(market.alone(j), play.incentive[[j]], {}) for j in stations]
-    elif scenario.conduct == "competitive":
-        rivals = [{k: float(play.price[k]) for k in stations if k != j} for j in stations]
-        models = [pricing_model(market, play.incentive, prices) for prices in rivals]
-    else:
-        names, profits = ["the stations together"], profits.sum(keepdims=True)
-        models = [pricing_model(market, play.incentive, {})]
-    best = [solve_model(model, options).objective for model in models]
-    return gain_check(
-        f"no {scenario.conduct} station gains by another price",
-        names,
-        gains=best - profits,
-        payoffs=profits,
-        floor=market.profit_floor,
-    )
+def _operator_check(description: str, problem: Problem, play: Play, gain: float) -> Check:
+    """Two solves may each use the tolerance of a limit, and of the stations' profit.
 
-
-def _as_stations_expect(scenario: TrilevelScenario, market: Market, play: Play) -> Play:
-    """Independent stations each expect all the demand that there would be without rivals."""
+    The cost buys the removal of the bi-level excess, which says what the former is worth.
+    """
+    scenario, market, cost = problem.scenario, problem.market, problem.cost(play)
+    excess = problem.limits.excess(problem.flow.run(market.load_mw(problem.bilevel)).readings).max()
+    floor = 0.0 if problem.bilevel_is_safe else cost / np.fmax(np.fmin(excess, 0.1), 1e-4)
     if scenario.conduct != "independent":
-        return play
-    alone = [market.alone(j).demand(play.price[[j]]) for j in range(len(market.stations))]
-    return replace(play, units=np.hstack(alone))
-
-
-def _bounds_check(scenario: TrilevelScenario, market: Market, play: Play) -> Check:
-    operator = scenario.operator
-    paid: Floats = play.incentive if operator.instrument == "incentive" else -play.incentive
-    most_paid = np.inf if operator.incentive_max is None else operator.incentive_max
-    sales = np.maximum(play.sales, _as_stations_expect(scenario, market, play).sales)
-    of_stations = np.max(
-        [
-            np.max([-play.price, -paid, paid - most_paid], axis=0) / market.price_scale,
-            sales / market.capacity - 1,
-        ],
-        axis=0,
-    )
-    of_groups = -play.units.min(axis=1) / market.satiety_units
-    return violation_check(
-        "capacities and signs hold",
-        [*market.stations, *market.groups],
-        excess=np.concatenate([of_stations, of_groups]),
-        scale=1,
-    )
+        is_paid = scenario.operator.instrument == "incentive"
+        floor += np.abs(market.profits(play)).sum() if is_paid else market.price_scale
+    return gain_check(description, ["operator"], gains=gain, payoffs=cost, floor=floor)

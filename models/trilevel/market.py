@@ -1,11 +1,14 @@
 """The scenario as arrays, with every player's payoff and the groups' demand in closed form."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from .scenario import TrilevelScenario
+
+TIED_WITHIN = 1e-7  # of a group's price scale: what a solver leaves of an exact tie
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Market:
             capacity=self.capacity[[station]],
         )
 
-    @property
+    @cached_property
     def choke_price(self) -> Floats:
         """Each station's price at which nobody buys there."""
         highest_worth: Floats = self.worth.max(axis=0)
@@ -76,19 +79,47 @@ class Market:
     def price_scale(self) -> float:
         return float(self.choke_price.max()) or 1.0
 
+    @cached_property
+    def group_price_scale(self) -> Floats:
+        """The worth to each group of its best-liked offer."""
+        highest_worth = self.worth.max(axis=1)
+        return np.where(highest_worth > 0, highest_worth, self.price_scale)
+
     @property
     def satiety_units(self) -> Floats:
-        """What each group would buy of the best-liked offer, were it free."""
-        return self.price_scale / (2 * self.satiation)
+        """What each group would buy of that offer, were it free."""
+        return self.group_price_scale / (2 * self.satiation)
+
+    @property
+    def free_sales(self) -> Floats:
+        """What each station would sell without rivals and capacity, at a price of zero."""
+        sales: Floats = (0.5 / self.satiation) @ np.maximum(self.worth, 0)
+        return sales
 
     @property
     def group_payoff_floor(self) -> Floats:
-        """Stands in for a payoff near zero: a thousandth of the most that is at stake."""
-        return 1e-3 * self.mw_per_unit * self.price_scale * self.satiety_units / 2
+        """Stands in for a payoff near zero: a thousandth of what the group has at stake."""
+        return 1e-3 * self.mw_per_unit * self.group_price_scale * self.satiety_units / 2
 
-    @property
-    def profit_floor(self) -> float:
-        return float(self.group_payoff_floor.sum())
+    def profit_floors(self, play: Play, has_rivals: bool) -> Floats:
+        """The same for each station, over its customers and those that it could win at cost."""
+        to_beat = entry_threshold(self.worth - play.price, self.substitution * has_rivals)
+        to_beat -= TIED_WITHIN * self.group_price_scale
+        at_cost = self.worth - np.maximum(self.energy_cost - play.incentive, 0)
+        in_reach = (at_cost >= to_beat[:, None]) | (play.units != 0)
+        stake = (0.25 / self.satiation) @ (self.worth * in_reach) ** 2
+        when_full = self.choke_price * np.minimum(self.capacity, self.free_sales)
+        floors: Floats = np.where(when_full > 0, np.minimum(stake, when_full), stake)
+        return 1e-3 * self.mw_per_unit * floors
+
+    def buys(self, play: Play) -> Bools:
+        """Groups × stations: where a purchase is more than a solver's rounding."""
+        return play.units > 1e-9 * self.satiety_units[:, None]
+
+    def missed_margins(self, play: Play, margin: float) -> Floats:
+        """For each group that buys: by how much less than `margin` it prefers its best station."""
+        second, best = np.partition(self.worth - play.price, -2, axis=1)[:, -2:].T
+        return np.where(self.buys(play).any(axis=1), margin - (best - second), 0.0)
 
     def demand(self, price: Floats) -> Floats:
         """Groups × stations: the best purchases at these prices. Ties are split evenly."""
@@ -105,7 +136,7 @@ class Market:
         """Groups × stations: 1 where no other station leaves the group more per unit."""
         surplus = self.worth - price
         best = surplus.max(axis=1, keepdims=True)
-        is_best: Floats = (surplus >= best - within * self.price_scale).astype(float)
+        is_best: Floats = (surplus >= best - within * self.group_price_scale[:, None]).astype(float)
         return is_best
 
     def play_at(self, price: Floats, incentive: Floats | None = None) -> Play:

@@ -37,7 +37,7 @@ def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.Concrete
     else:
         _add_interacting_stations(model, scenario, market)
     _add_loads(model, market)
-    if operator.tie_margin > 0 and market.substitution == 1 and len(market.stations) > 1:
+    if scenario.forbids_ties:
         _add_strict_preference(model, operator.tie_margin, binaries)
     if binaries:
         _add_incentive_steps(model, operator)

@@ -83,6 +83,11 @@ class TrilevelScenario(Scenario):
     groups: Players[Group]
     """The groups of EVs."""
 
+    @property
+    def forbids_ties(self) -> bool:
+        """Whether a group must prefer its station by `tie_margin`. Otherwise none is ever tied."""
+        return self.operator.tie_margin > 0 and self.substitution == 1 and len(self.stations) > 1
+
     @model_validator(mode="after")
     def _groups_value_every_station(self) -> Self:
         stations = self.stations.names

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.metrics import ratio
 from ..core.result import Metric, Tables
-from .leader.optimum import Leader, operator_cost
+from .leader.problem import Problem
 from .leader.ties import worst_tie_readings
 from .market import Market, Play
 
@@ -13,14 +13,14 @@ from .market import Market, Play
 GRID_PREFIXES = ("blind_", "bilevel_", "", "worst_tie_")
 
 
-def tabulate(leader: Leader, play: Play) -> tuple[Tables, dict[str, Metric]]:
-    scenario, market, bilevel = leader.scenario, leader.market, leader.bilevel
+def tabulate(problem: Problem, play: Play) -> tuple[Tables, dict[str, Metric]]:
+    scenario, market, bilevel = problem.scenario, problem.market, problem.bilevel
     blind_mw = scenario.stations.floats("blind_load_mw")
     blind_mw = np.where(np.isnan(blind_mw), market.load_mw(bilevel).mean(), blind_mw)
-    flows = leader.flow.confirm([blind_mw, market.load_mw(bilevel), market.load_mw(play)])
-    worst_tie = worst_tie_readings(scenario, play, leader.flow, leader.limits)
+    flows = problem.flow.confirm([blind_mw, market.load_mw(bilevel), market.load_mw(play)])
+    worst_tie = worst_tie_readings(scenario, play, problem.flow, problem.limits)
     readings = dict(zip(GRID_PREFIXES, [*flows.readings, worst_tie], strict=True))
-    names, kinds = np.array(leader.flow.names, dtype=object), leader.flow.kinds
+    names, kinds = np.array(problem.flow.names, dtype=object), problem.flow.kinds
     is_bus = kinds == "bus"
 
     stations = {"name": market.stations, "bus": scenario.stations.column("bus")}
@@ -28,7 +28,7 @@ def tabulate(leader: Leader, play: Play) -> tuple[Tables, dict[str, Metric]]:
     groups = {"name": market.groups}
     tables, metrics = {}, dict[str, Metric]()
     metrics["operator_payout"] = market.payout(play)
-    metrics["operator_objective"] = operator_cost(scenario, play)
+    metrics["operator_objective"] = problem.cost(play)
     for prefix, each in (("", play), ("bilevel_", bilevel)):
         stations[f"{prefix}price"] = each.price
         stations[f"{prefix}load_mw"] = market.load_mw(each)
@@ -47,7 +47,7 @@ def tabulate(leader: Leader, play: Play) -> tuple[Tables, dict[str, Metric]]:
         metrics[f"{prefix}vm_max_pu"] = float(reading[is_bus].max())
         metrics[f"{prefix}loading_max_percent"] = float(reading[~is_bus].max(initial=0))
     metrics["losses_mw"] = float(flows.losses_mw[2])
-    metrics["rounds"] = leader.rounds
+    metrics["rounds"] = problem.rounds
     columns = {"stations": stations, "groups": groups, "buses": buses, "branches": branches}
     return {**{name: pd.DataFrame(table) for name, table in columns.items()}, **tables}, metrics
 

@@ -18,6 +18,30 @@ def solve():
 
 
 @pytest.fixture(scope="session")
+def small_game():
+    """Stations A, B and so on at case9's buses 9, 5 and 7. A group is its worths and its a2."""
+
+    def make(groups, vm_min_pu, costs=(0, 0), **keys):
+        names = "ABC"[: len(costs)]
+        return {
+            "format": 1,
+            "model": "trilevel",
+            "mw_per_unit": 12.5,
+            "grid": {"network": "case9", "vm_min_pu": vm_min_pu},
+            "stations": [
+                {"name": name, "bus": bus, "q_per_p": q_per_p, "energy_cost": cost}
+                for name, bus, q_per_p, cost in zip(
+                    names, (9, 5, 7), (0.4, 0.3, 0.3), costs, strict=False
+                )
+            ],
+            "groups": [{"a1": dict(zip(names, a1, strict=True)), "a2": a2} for a1, a2 in groups],
+            **keys,
+        }
+
+    return make
+
+
+@pytest.fixture(scope="session")
 def random_keys():
     """A small game on case9 whose first station, at the weakest bus, is the best liked."""
 

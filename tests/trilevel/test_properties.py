@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import evgames
 from evgames.core.options import Options
 from evgames.solvers.gateway import solve_model
+from evgames.trilevel.evidence.best_payoffs import Customers, best_group_payoffs
 from evgames.trilevel.followers import group_model, pricing_model
-from evgames.trilevel.leader.optimum import station_flow
+from evgames.trilevel.leader.problem import station_flow
 from evgames.trilevel.market import Market
 from evgames.trilevel.stations.demand_curve import DemandCurve
 
@@ -126,9 +127,13 @@ def test_closed_forms_match_the_followers_pyomo_models(random_keys, seed):
     prices = np.random.default_rng(seed).uniform(2, 9, 3)
     payoff = solve_model(group_model(market, 0, prices)).objective
     assert market.group_payoffs(market.play_at(prices))[0] == pytest.approx(payoff, abs=1e-6)
+    assert best_group_payoffs(market, prices)[0] == pytest.approx(payoff, abs=1e-6)
 
     model = pricing_model(market, np.array([0.5, 0, 0]), {1: prices[1], 2: prices[2]})
     unit_cost = market.energy_cost[0] - 0.5
     offer = DemandCurve.facing(market, 0, prices).best_offer(unit_cost)
     profit = solve_model(model, Options(solver="scip")).objective
+    customers = Customers.against(market, prices)[0]
+    certified = market.mw_per_unit * customers.best(np.array([unit_cost]), market.capacity[0])[1]
+    assert certified[0] == pytest.approx(profit, rel=1e-6, abs=1e-5)
     assert market.mw_per_unit * offer.profit(unit_cost) == pytest.approx(profit, rel=1e-6, abs=1e-5)

@@ -1,93 +1,90 @@
 """The operator's optimum: solve the model, and refine it until grid and stations confirm it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...core.errors import InputError, NoEquilibriumError, require_own_model
-from ...core.once import once_a_run
-from ...core.options import AUTO, Options
-from ...grid.limits import Limits
-from ...grid.power_flow import PowerFlow
+from ...core.errors import NoEquilibriumError
+from ...core.summary import format_cell
 from ...grid.refinement import Refinement
-from ...grid.rows import LimitRows, install_rows
-from ...solvers.catalogue import can_take, require_able
+from ...grid.rows import install_rows
 from ...solvers.gateway import Solution, solve_model
-from ...solvers.kinds import Kind
-from ..bilevel import bilevel_play
-from ..market import Market, Play
-from ..model import operator_model
-from ..scenario import TrilevelScenario
+from ..market import Play
 from ..stations.deviations import cut_off_deviations, read_play
+from ..stations.reaction import ample_payout, coalition_incentives
+from .problem import Optimum, Problem
 from .ties import most_even_split
 
 _LOCAL_STARTS = 12
-
-
-def choose_formulation(scenario: TrilevelScenario, options: Options) -> str:
-    formulation, solver = options.formulation, options.solver
-    if formulation == AUTO:
-        takes_only_milp = not can_take(solver, Kind.MPEC) and can_take(solver, Kind.MILP)
-        formulation = "milp" if takes_only_milp and scenario.conduct == "independent" else "mpec"
-    if formulation == "milp" and scenario.conduct != "independent":
-        raise InputError(
-            f"The milp formulation cannot take conduct {scenario.conduct}, whose multipliers have "
-            "no bound in the data: use mpec, with scip or ipopt."
-        )
-    require_able(solver, Kind.MILP if formulation == "milp" else Kind.MPEC)
-    return formulation
-
-
-def operator_cost(scenario: TrilevelScenario, play: Play) -> float:
-    """What the operator minimises."""
-    if scenario.operator.instrument == "surcharge":
-        return float(np.abs(play.incentive).sum())
-    return Market.of(scenario).payout(play)
-
-
-@dataclass(frozen=True)
-class Optimum:
-    play: Play
-    solution: Solution
-    is_global: bool
+_WIDENING = 100
 
 
 class Leader(Refinement):
-    """The operator's problem for one scenario. `model` holds the rows found so far."""
+    """The rounds on one Pyomo model. A model that the user changed is solved as it stands."""
 
     title = "the operator's problem"
 
-    def __init__(
-        self, scenario: TrilevelScenario, options: Options, model: pyo.ConcreteModel | None = None
-    ) -> None:
-        self.scenario, self.options, self.market = scenario, options, Market.of(scenario)
-        if model is None:
-            self.formulation = choose_formulation(scenario, options)
-        else:
-            axes = [list(getattr(model, name, ())) for name in ("groups", "stations")]
-            require_own_model(axes == [self.market.groups, self.market.stations])
-            self.formulation = "mpec" if model.component("digit") is None else "milp"
-        self.flow = station_flow(scenario)
-        self.limits = Limits(scenario.grid, self.flow)
-        self.bilevel = bilevel_play(scenario, options)
-        self.model = operator_model(scenario, self.formulation) if model is None else model
-        self._is_own_model = model is None
-        self.rows = LimitRows(self.flow, self.limits, scenario.tolerance / 10)
-        self.bilevel_is_safe = self.rows.refine(self.market.load_mw(self.bilevel))
-        self._install_rows()
+    def __init__(self, problem: Problem, model: pyo.ConcreteModel, is_users: bool = False) -> None:
+        self.problem, self.model, self._is_users = problem, model, is_users
+        self.scenario, self.options = problem.scenario, problem.options
+        self.market, self.rows, self.limits = problem.market, problem.rows, problem.limits
+        operator = self.scenario.operator
+        self._pays_coalition = (
+            self.scenario.conduct == "cooperative" and operator.instrument == "incentive"
+        )
+        # The model's range of incentives holds every play that costs no more than this.
+        is_open = self._pays_coalition and operator.incentive_max is None
+        self._covered = ample_payout(self.market) if is_open else np.inf
 
     def optimise(self) -> Optimum:
-        solution = self.refine()
-        play = self._least_intervention(read_play(self.model, self.market))
-        return Optimum(play, solution, solution.bound is not None and self.rows.are_valid_cuts)
+        widens = self._pays_coalition and not self._is_users
+        solution = self._refine_ever_wider() if widens else self.refine()
+        play = read_play(self.model, self.market)
+        bound = solution.bound if self.rows.are_valid_cuts else None
+        return Optimum(
+            play if self._is_users else least_intervention(self.problem, play),
+            solution.solver,
+            None if bound is None else min(bound, self._covered),
+            model=self.model,
+        )
 
-    def _install_rows(self, relief: pyo.Var | None = None) -> None:
-        loads = list(self.model.load_mw.values())
-        install_rows(self.model, self.rows, loads, 0.0 if relief is None else relief)
+    def _refine_ever_wider(self) -> Solution:
+        """The data do not bound a coalition's incentives, but the payout of any safe play does."""
+        budget = ample = ample_payout(self.market)
+        while True:
+            self._cover(budget)
+            try:
+                solution = self.refine()
+            except NoEquilibriumError as error:
+                if error.status == "time_limit" or self._covered == np.inf:
+                    raise
+                if self.scenario.operator.incentive_max is None and budget > ample:
+                    raise NoEquilibriumError(str(error), "not_converged", error.metrics) from None
+                budget *= _WIDENING
+                continue
+            if solution.objective <= self._covered:
+                return solution
+            budget = 1.01 * solution.objective
+
+    def _cover(self, budget: float) -> None:
+        greatest, limit = (
+            coalition_incentives(self.market, budget),
+            self.scenario.operator.incentive_max,
+        )
+        is_whole = limit is not None and (greatest[self.market.free_sales > 0] >= limit).all()
+        self._covered = np.inf if is_whole else budget
+        for incentive, most in zip(self.model.incentive.values(), greatest.tolist(), strict=True):
+            incentive.setub(most if limit is None else min(most, limit))
 
     def solve_round(self, relief: pyo.Var | None) -> Solution:
-        self._install_rows(relief)
+        self.problem.rounds += 1
+        install_rows(
+            self.model,
+            self.rows,
+            list(self.model.load_mw.values()),
+            0.0 if relief is None else relief,
+        )
         gap = self.scenario.operator.gap if relief is None else 1e-6
         return solve_model(
             self.model, self.options, gap=gap, starts=_LOCAL_STARTS, seed=self.scenario.seed
@@ -100,31 +97,34 @@ class Leader(Refinement):
         return not cut_off_deviations(self.model, self.scenario, play, self.options) and is_safe
 
     def require_safe(self, least_violation: Solution, relief: float) -> None:
+        flow = self.problem.flow
         load_mw = self.market.load_mw(read_play(self.model, self.market))
-        readings = self.flow.confirm(load_mw).readings[0]
+        readings = flow.confirm(load_mw).readings[0]
         excess = self.limits.excess(readings)
         if excess.max() > self.rows.tolerance:
             # Of limits that are equally broken, name the one that load moves least.
-            leverage = np.abs(self.limits.slopes(self.flow.slopes(load_mw))).sum(axis=1)
+            leverage = np.abs(self.limits.slopes(flow.slopes(load_mw))).sum(axis=1)
             worst = int(np.argmin(np.where(excess >= excess.max() - 1e-6, leverage, np.inf)))
             is_proven = least_violation.bound is not None and self.rows.are_valid_cuts
             raise NoEquilibriumError(
                 f"No {self._means()} {'can hold' if is_proven else 'was found that holds'} the "
                 f"grid's limits: the best reachable is {self.limits.describe(worst, readings)}.",
-                "infeasible",
+                "infeasible" if is_proven else "not_converged",
                 {
                     "worst_element": self.limits.labels[worst],
-                    "best_vm_min_pu": float(readings[self.flow.kinds == "bus"].min()),
+                    "best_vm_min_pu": float(readings[flow.kinds == "bus"].min()),
                 },
             )
 
     def _means(self) -> str:
         operator = self.scenario.operator
-        steps = f" in steps of {operator.step:g}" if self.formulation == "milp" else ""
+        steps = f" in steps of {operator.step:g}" if self.problem.is_in_steps else ""
+        if self._covered < np.inf:
+            return f"incentive with a payout of up to {format_cell(self._covered)}"
         return operator.instrument + steps
 
     def why_infeasible(self) -> str:
-        if not self._is_own_model:
+        if self._is_users:
             return f"No {self._means()} meets the changed model's constraints."
         if any(row.rule == "power_flow_exists" for row in self.rows.rows):
             return (
@@ -133,22 +133,18 @@ class Leader(Refinement):
             )
         return f"No {self._means()} was found that the players answer as asked: lower tie_margin."
 
-    def _least_intervention(self, play: Play) -> Play:
-        """Of equally cheap plays, one that does not depend on the solver."""
-        if not self._is_own_model or self.scenario.operator.tie_margin > 0:
-            return play
-        if self.bilevel_is_safe:
-            return self.bilevel
-        if self.scenario.conduct != "independent":
-            return play
-        # An incentive that sells nothing costs nothing, and only made a price lower.
-        idle = (play.sales <= 1e-12 * self.market.satiety_units.sum()) & (play.incentive > 0)
-        price = np.where(idle, self.bilevel.price, play.price)
-        play = replace(play, incentive=np.where(idle, 0.0, play.incentive), price=price)
-        return most_even_split(self.market, play, self.rows.copy(), self.options)
 
-
-@once_a_run
-def station_flow(scenario: TrilevelScenario) -> PowerFlow:
-    stations = scenario.stations
-    return PowerFlow(scenario.grid, stations.column("bus").tolist(), stations.floats("q_per_p"))
+def least_intervention(problem: Problem, play: Play) -> Play:
+    """Of equally cheap plays, one that does not depend on the solver."""
+    scenario, market = problem.scenario, problem.market
+    if problem.needs_no_operator:
+        return problem.bilevel
+    if scenario.conduct == "competitive" or scenario.operator.tie_margin > 0:
+        return play
+    # An incentive that sells nothing costs nothing, and changes no sale.
+    idle = ~market.buys(play).any(axis=0) & (play.incentive > 0)
+    play = replace(play, incentive=np.where(idle, 0.0, play.incentive))
+    if scenario.conduct == "cooperative":
+        return play
+    play = replace(play, price=np.where(idle, problem.bilevel.price, play.price))
+    return most_even_split(market, play, problem.rows.copy(), problem.options)

@@ -58,6 +58,11 @@ def _rent(model: pyo.ConcreteModel, station: str) -> Any:
     return model.capacity_multiplier[station] if station in model.capacity_left else 0
 
 
+def _unspent(model: pyo.ConcreteModel, station: str) -> Any:
+    """At a price of zero a competitor cannot undercut, so it may have to share a tied group."""
+    return 0 if model.component("unspent_margin") is None else model.unspent_margin[station]
+
+
 def _add_limit_multipliers(model: pyo.ConcreteModel, market: Market) -> None:
     """The worth to a station of a price below zero, and of more capacity."""
     capacity = dict(zip(market.stations, market.capacity.tolist(), strict=True))
@@ -87,7 +92,7 @@ def _add_coalition(
     block.shift = pyo.Expression(pairs, rule=lambda b, *k: b.shift_up[k] - b.shift_down[k])
 
     def no_gain_from_units(b: Any, i: str, j: str) -> Any:
-        earned = model.margin[j] - _rent(model, j) if j in members else 0
+        earned = model.margin[j] - _rent(model, j) - _unspent(model, j) if j in members else 0
         response = 2 * satiation[i] * ((1 - gamma) * b.shift[i, j] + gamma * sum(b.shift[i, :]))
         return earned + response + b.hold_up[i, j] - b.hold_down[i, j] == 0
 

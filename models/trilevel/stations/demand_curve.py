@@ -8,15 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ..market import Market, entry_threshold
+from ..market import TIED_WITHIN, Market, entry_threshold
 
 
 @dataclass(frozen=True)
 class Offer:
     price: float
     sales: float
-    peak_of_piece: int | None
-    """The piece whose own peak this is, or None at the end of a piece."""
 
     def profit(self, unit_cost: float) -> float:
         return (self.price - unit_cost) * self.sales
@@ -33,21 +31,18 @@ class DemandCurve:
 
     @classmethod
     def facing(cls, market: Market, station: int, prices: Floats) -> "DemandCurve":
-        """The curve against the rivals' `prices`. The station is taken to win any tie."""
-        kinks, rounding = _kinks(market, station, prices), 1e-9 * market.price_scale
-        edges = np.unique(np.append(np.clip(kinks, 0, None), 0))
-        edges = edges[np.append(np.diff(edges) > rounding, True)]
-        if market.substitution == 1 and (np.abs(kinks) <= rounding).any():
-            # A group is tied at a price of zero. Its piece is cut to that one point below.
-            edges = np.insert(edges, 0, -10 * rounding)
+        """The curve against the rivals' `prices`. The station wins a tie that it could undercut."""
+        kinks, steeper, jumps = _kinks(market, station, prices)
+        order = np.argsort(-kinks)
+        steepness = np.cumsum(steeper[order])[::-1]
+        intercept = np.cumsum((steeper * kinks + jumps)[order])[::-1]
+        edges = np.append(0.0, kinks[order][::-1])
+        is_piece = np.diff(edges) > 1e-12 * edges[1:]
+        intercept, steepness = intercept[is_piece], steepness[is_piece]
+        edges = np.append(edges[:-1][is_piece], edges[-1])
         lowest, highest = edges[:-1], edges[1:]
-        pieces = [
-            _line_at(market, station, prices, middle)
-            for middle in ((lowest + highest) / 2).tolist()
-        ]
-        intercept, steepness = np.array(pieces).reshape(-1, 2).T
         capacity = market.capacity[station]
-        lowest = np.maximum(np.maximum(lowest, 0), (intercept - capacity) / steepness)
+        lowest = np.maximum(lowest, (intercept - capacity) / steepness)
         fits = lowest <= highest
         # Where sales jump past the capacity, a tied group fills the station exactly.
         sales_above = np.append((intercept - steepness * edges[:-1])[1:], 0)[: len(fits)]
@@ -67,9 +62,9 @@ class DemandCurve:
         return cls.facing(market.alone(station), 0, np.zeros(1))
 
     def best_offer(self, unit_cost: float) -> Offer:
-        price, sales, is_peak = self._candidates(unit_cost)
+        price, sales, _ = self._candidates(unit_cost)
         best = int(np.argmax((price - unit_cost) * sales))
-        return Offer(float(price[best]), float(sales[best]), best if is_peak[best] else None)
+        return Offer(float(price[best]), float(sales[best]))
 
     def best_prices(self, unit_cost: float, within: float) -> Floats:
         """Each piece's best price, where its profit is `within` that much of the best."""
@@ -84,25 +79,25 @@ class DemandCurve:
         return price, np.maximum(self.intercept - self.steepness * price, 0), price == peak
 
 
-def _kinks(market: Market, station: int, prices: Floats) -> Floats:
-    """Own prices at which a group starts to buy here, or stops buying at a rival."""
+def _kinks(market: Market, station: int, prices: Floats) -> tuple[Floats, Floats, Floats]:
+    """Own prices at which a group starts to buy here, or stops buying at a rival.
+
+    With each comes the rise in steepness below it, and the jump in sales there.
+    """
     gamma, worth = market.substitution, market.worth[:, station]
-    rivals = np.delete(market.worth - prices, station, axis=1)
-    entries = worth - entry_threshold(rivals, gamma)
-    if gamma in (0, 1):
-        return entries
-    better = np.maximum(rivals[:, None, :] - rivals[:, :, None], 0).sum(axis=2)
-    exits = worth[:, None] - (rivals / gamma - better)
-    return np.concatenate([entries, exits[(rivals > 0) & (exits < entries[:, None])]])
-
-
-def _line_at(market: Market, station: int, prices: Floats, price: float) -> tuple[float, float]:
-    """Intercept and steepness of the station's sales around a price that is no kink."""
-    gamma, prices = market.substitution, prices.copy()
-    prices[station] = price
-    units = market.demand(prices)
-    buys = units[:, station] > 0
-    rivals_used = (units[buys] > 0).sum(axis=1) - 1
-    diversion = 0.0 if gamma == 1 else gamma**2 * rivals_used / (1 - gamma + gamma * rivals_used)
-    steepness = float((1 / (2 * market.satiation[buys] * (1 - diversion))).sum())
-    return float(units[:, station].sum()) + steepness * price, steepness
+    per_money = 0.5 / market.satiation
+    rivals = -np.sort(-np.delete(market.worth - prices, station, axis=1), axis=1)
+    threshold = entry_threshold(rivals, gamma)
+    kinks, steeper, jumps = worth - threshold, per_money, per_money * threshold
+    if gamma == 1:  # no price undercuts a tie at zero
+        kinks = np.where((jumps > 0) & (kinks <= TIED_WITHIN * market.group_price_scale), 0, kinks)
+    elif gamma > 0:
+        used = np.arange(rivals.shape[1] + 1)
+        beside_rivals = 1 / (1 - gamma**2 * used / (1 - gamma + gamma * used))
+        sells = rivals > threshold[:, None]
+        exits = worth[:, None] - rivals / gamma + np.cumsum(rivals, axis=1) - used[1:] * rivals
+        kinks = np.append(kinks, exits[sells])
+        flatter = np.outer(per_money, np.diff(beside_rivals))[sells]
+        steeper = np.append(per_money * beside_rivals[sells.sum(axis=1)], -flatter)
+        jumps = 0 * kinks
+    return kinks[kinks > 0], steeper[kinks > 0], jumps[kinks > 0]

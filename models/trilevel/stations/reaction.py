@@ -24,7 +24,15 @@ class Branch:
 
 
 def incentive_range(scenario: TrilevelScenario, market: Market) -> tuple[Floats, Floats]:
-    """Each station's least and greatest incentive worth considering."""
+    """Each station's least and greatest incentive worth considering.
+
+    A surcharge that lifts the cost above every group's worth ends a station's sales. A coalition
+    ends them too, as its other stations can then sell as much as before at no lower prices.
+
+    A price rise of 1 loses a station at least 1 / (2 a2) of its sales, whatever its rivals ask. So
+    with a margin of 2 a2 × its free sales it prices as low as it can, and more changes nothing.
+    That is not so in a coalition, which weighs each station's incentive against the others'.
+    """
     operator = scenario.operator
     spare = operator.step + operator.tie_margin
     limit = np.inf if operator.incentive_max is None else operator.incentive_max
@@ -32,10 +40,28 @@ def incentive_range(scenario: TrilevelScenario, market: Market) -> tuple[Floats,
     if operator.instrument == "surcharge":
         drives_out = np.maximum(market.choke_price - market.energy_cost, 0) + spare
         return -np.minimum(drives_out, limit), nothing
-    # With this margin, the sales lost by any price rise outweigh what the rise earns.
-    free_sales = (np.maximum(market.worth, 0) / (2 * market.satiation[:, None])).sum(axis=0)
-    gives_away = np.maximum(market.energy_cost + free_sales * 2 * market.satiation.max(), 0) + spare
-    return nothing, np.minimum(gives_away, limit)
+    if scenario.conduct == "cooperative":
+        unlimited = coalition_incentives(market, ample_payout(market))
+        return nothing, unlimited if limit == np.inf else nothing + limit
+    gives_away = market.energy_cost + market.free_sales * 2 * market.satiation.max()
+    return nothing, np.minimum(np.maximum(gives_away, 0) + spare, limit)
+
+
+def coalition_incentives(market: Market, payout: float) -> Floats:
+    """Each station's incentive above which cooperative stations collect more than `payout`.
+
+    They could sell F_j at station j alone, so they earn at least (s_j − cost_j) F_j. Of that, the
+    market brings at most half of the groups' payoff at prices equal to cost. The rest is payout.
+    """
+    from_market = market.group_payoffs(market.play_at(market.energy_cost)).sum() / 2
+    most_mw = market.mw_per_unit * np.minimum(market.free_sales, market.capacity)
+    greatest = market.energy_cost + (payout + from_market) / np.where(most_mw > 0, most_mw, 1)
+    return np.where(most_mw > 0, np.maximum(greatest, 0), 0.0)
+
+
+def ample_payout(market: Market) -> float:
+    """Where the search for a coalition's incentives starts: all that energy is worth to groups."""
+    return market.mw_per_unit * float(market.group_price_scale @ market.satiety_units) / 2
 
 
 def reactions(scenario: TrilevelScenario, market: Market) -> list[list[Branch]]:
@@ -70,7 +96,7 @@ def _reaction(
     rounding = 1e-12 * market.price_scale
     # Searching a little past the range finds a jump that lies exactly at its end.
     beyond = 1e6 * rounding
-    found = _trace(curve, cost, least - beyond, greatest + beyond, rounding / 100)
+    found = _trace(curve, cost, least - beyond, greatest + beyond)
     branches = []
     for branch in _apart_at_jumps(found, operator.tie_margin, beyond):
         first, last = max(branch.first, least), min(branch.last, greatest)
@@ -84,28 +110,35 @@ def _reaction(
     return branches
 
 
-def _trace(
-    curve: DemandCurve, cost: float, first: float, last: float, precision: float
-) -> list[Branch]:
-    """The best price only falls as the incentive rises, so bisection finds where branches end."""
+def _trace(curve: DemandCurve, cost: float, first: float, last: float) -> list[Branch]:
+    """The branches that meet the incentives from `first` to `last`.
 
-    def line_at(incentive: float) -> tuple[float, float]:
-        offer = curve.best_offer(cost - incentive)
-        if (piece := offer.peak_of_piece) is None:
-            return offer.price, 0.0
-        return float(curve.intercept[piece] / curve.steepness[piece] + cost) / 2, -0.5
-
-    branches = []
-    while (line := line_at(first)) != line_at(last):
-        inside, outside = first, last
-        while (
-            outside - inside > precision and inside < (middle := (inside + outside) / 2) < outside
-        ):
-            inside, outside = (middle, outside) if line_at(middle) == line else (inside, middle)
-        if inside - first > 100 * precision:
-            branches.append(Branch(first, outside, *line))
-        first = outside
-    return [*branches, Branch(first, last, *line)]
+    Without rivals, demand is the largest of its pieces' lines A − B p. So the best price is the
+    lowest one allowed, or the peak of a line, whose profit at a unit cost c is (A − B c)² / (4 B).
+    As c rises, each branch ends where the first of the flatter lines catches up with it.
+    """
+    a, b, choke = curve.intercept[:-1], curve.steepness[:-1], float(curve.highest[-1])
+    if not len(a):
+        return [Branch(first, last, choke, 0.0)]
+    sold = np.maximum(a - b * curve.lowest[0], 0)
+    catches_up = (a - 2 * (sold[0] - np.sqrt(sold[0] * np.maximum(sold[0] - sold, 0)))) / b
+    line, piece, end, branches = (float(curve.lowest[0]), 0.0), -1, np.inf, []
+    while end >= first:
+        start = cost - float(catches_up.min(initial=choke))
+        branches.append(Branch(start, end, *line))
+        end = start
+        if not len(catches_up):
+            branches.append(Branch(-np.inf, end, choke, 0.0))
+            break
+        piece += 1 + int(np.argmin(catches_up))
+        line, root = (float(a[piece] / b[piece] + cost) / 2, -0.5), np.sqrt(b[piece:])
+        height = a[piece:] / root
+        catches_up = (height[0] - height[1:]) / np.maximum(root[0] - root[1:], 1e-16 * root[0])
+    return [
+        replace(branch, first=max(branch.first, first), last=min(branch.last, last))
+        for branch in reversed(branches)
+        if branch.first <= last and branch.last >= first
+    ]
 
 
 def _apart_at_jumps(branches: list[Branch], margin: float, smallest_jump: float) -> list[Branch]:

@@ -60,11 +60,12 @@ def test_the_milp_is_refused_for_interacting_stations(solve):
         solve({}, "competing", formulation="milp")
 
 
-def test_a_station_wins_a_tie_even_at_a_price_of_zero(default):
+def test_a_station_wins_only_a_tie_that_it_could_undercut(default):
     market = Market.of(default.scenario)
     # At cs1's price of 2, ev1 keeps 8 a unit at either station if cs2 gives its energy away.
-    offer = DemandCurve.facing(market, 1, np.array([2.0, 0.0])).best_offer(-5)
-    assert (offer.price, offer.sales) == pytest.approx((0, 4))
+    assert DemandCurve.facing(market, 1, np.array([2.0, 0.0])).best_offer(-5).sales == 0
+    offer = DemandCurve.facing(market, 1, np.array([2.01, 0.0])).best_offer(-5)
+    assert (offer.price, offer.sales) == pytest.approx((0.01, 3.995))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 36, 50])
@@ -107,3 +108,51 @@ def test_every_export_of_competing_stations_is_the_same_problem(
     for ending in (".lp", ".nl", ".mps"):
         evgames.export(result, tmp_path / f"model{ending}")
         assert exported_objective(tmp_path / f"model{ending}") == pytest.approx(33.03, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("a1", "costs", "vm_min_pu", "operator", "incentive"),
+    [
+        ((12, 5), (0, 0), 0.94, {}, 7.2),
+        ((12, 2, 8), (0, 0, 6), 0.953, {"incentive_max": 100}, 18),
+    ],
+)
+def test_a_coalition_may_need_more_than_a_lone_station_could_use(
+    small_game, a1, costs, vm_min_pu, operator, incentive
+):
+    # At A the stations earn 18 a unit. B gives its energy away, and must be paid as much.
+    keys = small_game([(a1, 1)], vm_min_pu, costs, conduct="cooperative", operator=operator)
+    result = evgames.solve(evgames.load(keys))
+    assert (result.status, result.certificate.optimum) == ("certified", "global")
+    assert result.metrics["operator_payout"] == pytest.approx(225, rel=1e-5)
+    assert result.tables["stations"]["incentive"][1] == pytest.approx(incentive, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("operator", "status", "words"),
+    [({"incentive_max": 7}, "infeasible", "No incentive can"), ({}, "not_converged", "payout of")],
+)
+def test_a_coalition_is_called_infeasible_only_within_incentive_max(
+    small_game, operator, status, words
+):
+    vm_min_pu = 0.94 if operator else 0.956
+    keys = small_game([((12, 5), 1)], vm_min_pu, conduct="cooperative", operator=operator)
+    with pytest.raises(evgames.NoEquilibriumError, match=words) as raised:
+        evgames.solve(evgames.load(keys))
+    assert raised.value.status == status
+
+
+def test_a_competitor_at_the_price_floor_holds_its_rival_to_a_limit_price(small_game):
+    keys = small_game([((6, 9), 1)], 0.85, (-1, -1), conduct="competitive")
+    result = evgames.solve(evgames.load(keys))
+    assert result.certificate.certified
+    assert result.tables["stations"]["price"].tolist() == pytest.approx([0, 3])
+
+
+def test_competitors_at_the_price_floor_share_a_group_as_the_operator_wishes(small_game):
+    scenario = evgames.load(small_game([((12, 12), 1)], 0.85, (-30, -30), conduct="competitive"))
+    model = evgames.build(scenario)
+    model.shared = pyo.Constraint(expr=model.load_mw["A"] == 25)
+    result = evgames.solve(scenario, model)
+    assert (result.status, result.metrics["operator_payout"]) == ("certified", 0)
+    assert result.tables["stations"]["load_mw"].tolist() == pytest.approx([25, 50])
