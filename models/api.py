@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .core.certificate import Certificate
 from .core.errors import InputError, NoEquilibriumError, listing, suggest
 from .core.game import Game
+from .core.heading import heading
 from .core.once import one_run
 from .core.options import AUTO, Options, deadline_after
 from .core.result import Result, Tables
@@ -37,7 +38,9 @@ def load(
 def build(scenario: Scenario, *, formulation: str = AUTO, solver: str = AUTO) -> "ConcreteModel":
     """The game's Pyomo model, by default in the best formulation that `solver` can take."""
     game = find_game(scenario.model)
-    return game.build(scenario, checked(game, Options(solver=solver, formulation=formulation)))
+    model = game.build(scenario, checked(game, Options(solver=solver, formulation=formulation)))
+    model.doc = heading(game, scenario)
+    return model
 
 
 def solve(
@@ -148,7 +151,7 @@ def export(subject: "ConcreteModel | Result", path: str | os.PathLike[str]) -> N
     elif subject.solved_model is None:
         export_model(build(subject.scenario, formulation=subject.formulation), path)
     else:
-        export_model(subject.solved_model(), path)
+        export_model(subject.solved_model(), path, heading(game, subject.scenario))
 
 
 def checked(game: Game, options: Options) -> Options:

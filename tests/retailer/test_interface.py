@@ -70,7 +70,7 @@ def test_exports_read_back(street, home, solved, exported_objective, tmp_path, e
     customers = home("a b", weight=2), home("a_b", weight=3, departure="01:00")
     result = solved(street(*customers, base_load_kw=[6, 0, 1], **{"retailer.price_cap": cap}))
     evgames.export(result, tmp_path / f"game{ending}")
-    profit = exported_objective(tmp_path / f"game{ending}")
+    profit = exported_objective(tmp_path / f"game{ending}") * (-1 if ending == ".mps" else 1)
     assert profit == approx(result.metrics["profit"], rel=1e-5)
 
 

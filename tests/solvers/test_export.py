@@ -49,3 +49,49 @@ def test_nl_comes_with_its_names(tmp_path):
 def test_an_unknown_ending_is_refused(tmp_path):
     with pytest.raises(evgames.InputError, match=r"\.lp, \.nl or \.mps"):
         evgames.export(awkward_model(), tmp_path / "model.txt")
+
+
+@pytest.mark.parametrize("reader", ["scip", "highs", "cbc", "glpsol"])
+@pytest.mark.parametrize("ending", [".lp", ".mps"])
+def test_common_readers_take_a_maximisation_with_integers(ending, reader, tmp_path, read_back):
+    model = pyo.ConcreteModel("a name\nof two lines", doc="α and 充电")
+    model.i = pyo.Var(domain=pyo.Integers)
+    model.free = pyo.Var(bounds=(-3, -1))
+    model.inflow = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.on = pyo.Var(["x" * 300], domain=pyo.Binary)
+    model.end = pyo.Constraint(expr=model.i <= -2.5)
+    model.st = pyo.Constraint(expr=(1, model.inflow, 4.5))
+    total = sum(model.component_data_objects(pyo.Var))
+    model.gain = pyo.Objective(expr=7 + total, sense=pyo.maximize)
+    path = tmp_path / f"model{ending}"
+    evgames.export(model, path)
+    assert read_back(reader, path) == pytest.approx(-8 if ending == ".mps" else 8)
+    assert ("minimises minus gain" in path.read_text(encoding="utf-8")) == (ending == ".mps")
+
+
+@pytest.mark.parametrize("reader", ["scip", "highs", "cbc"])
+def test_mps_declares_a_variable_that_only_a_square_holds(reader, tmp_path, read_back):
+    model = awkward_model()
+    model.alone = pyo.Var(bounds=(2, 3))
+    model.cost.expr += model.alone**2
+    evgames.export(model, tmp_path / "model.mps")
+    assert read_back(reader, tmp_path / "model.mps") == pytest.approx(solve_model(model).objective)
+
+
+def test_an_lp_opens_with_the_game_the_scenario_and_every_family_of_rows(tmp_path):
+    scenario = evgames.load("retailer", "one-customer", overrides={"seed": 7})
+    model = evgames.build(scenario)
+    price = model.relative_price
+    model.calm = pyo.Constraint(expr=price[0] <= price[1] + 1, doc="prices fall\nslowly")
+    model.floor = pyo.Constraint([2, 3], rule=lambda _, h: price[h] >= 0)
+    model.unused = pyo.Constraint(expr=price[0] <= 0)
+    model.unused.deactivate()
+    for subject in (model, evgames.solve(scenario, model)):
+        evgames.export(subject, tmp_path / "model.lp")
+        opening = (tmp_path / "model.lp").read_text(encoding="utf-8").partition("\nmax")[0]
+        assert all(line.startswith("\\") for line in opening.strip().splitlines())
+        assert opening.startswith("\\ Game: retailer")
+        for words in (scenario.description[:40], "seed=7", "\\ need: ", "calm: prices fall slowly"):
+            assert words in opening
+        assert "\\ floor: such as 0 <= relative_price[2]" in opening
+        assert "unused" not in opening

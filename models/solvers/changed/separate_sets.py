@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
-from pyomo.util.vars_from_expressions import get_vars_from_components
+from pyomo.core.expr import identify_variables
 
 
 def members_to_copy(model: pyo.Block) -> list[tuple[Any, int]]:
@@ -17,8 +17,8 @@ def members_to_copy(model: pyo.Block) -> list[tuple[Any, int]]:
     sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
     if not sets:
         return []
-    kinds = (pyo.Constraint, pyo.Objective)
-    free = ComponentSet(get_vars_from_components(model, kinds, include_fixed=False, active=True))
+    rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    free = ComponentSet(v for row in rows for v in identify_variables(row.expr, False))
     awkward = []
     for sos in sets:
         for place, member in enumerate(sos.get_variables()):
@@ -31,7 +31,7 @@ def members_to_copy(model: pyo.Block) -> list[tuple[Any, int]]:
 def separate_sets(model: pyo.Block) -> None:
     """In place."""
     awkward, block = members_to_copy(model), pyo.Block(concrete=True)
-    model.add_component(unique_component_name(model, "sos"), block)
+    model.add_component(unique_component_name(model, "separated"), block)
     block.copy = pyo.VarList()
     block.copied = pyo.ConstraintList(doc="copy = a member of an SOS set: no two sets overlap")
     for sos, place in awkward:

@@ -1,0 +1,1 @@
+"""The text of exported models: names, opening comments, and each format."""
