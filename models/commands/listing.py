@@ -6,7 +6,7 @@ from typing import Any
 
 from ..inputs.cases import bundled_cases, case_description
 from ..registry import find_game, games
-from .common import group, print_json
+from .common import group, print_json, stdout_to_stderr
 
 SHARED_FLAGS = ("--model", "--json")
 
@@ -39,20 +39,28 @@ def run(args: argparse.Namespace) -> int:
         print(f"  formulations: {', '.join(game['formulations'])}", end="; ")
         print(f"algorithms: {', '.join(game['algorithms'])}")
         for case, description in game["cases"].items():
-            lead = f"  {case:<19} "
-            print(textwrap.fill(description, 79, initial_indent=lead, subsequent_indent=" " * 22))
+            _print_entry(case, description)
         print(flush=True)
     print("A game's first case is its default. Solvers, each tried on a tiny problem:")
+    from ..solvers.catalogue import how_to_get
+
     for solver, kinds in _solvers().items():
-        print(f"  {solver:<19} {', '.join(kinds) or 'does not work here'}")
+        remedy = how_to_get(solver)
+        lack = f"missing: {remedy}" if remedy else "does not work here"
+        _print_entry(solver, ", ".join(kinds) or lack)
     return 0
+
+
+def _print_entry(name: str, text: str) -> None:
+    print(textwrap.fill(text, 79, initial_indent=f"  {name:<19} ", subsequent_indent=" " * 22))
 
 
 def _solvers() -> dict[str, list[str]]:
     """The classes of problem that each solver takes."""
-    from ..solvers.catalogue import BUNDLED, COMMON_PLUGINS, can_take, works
+    from ..solvers.catalogue import BUNDLED, can_take, working_plugins
     from ..solvers.kinds import Kind
 
-    names = [*BUNDLED, *filter(works, COMMON_PLUGINS)]
     kinds = [kind for kind in Kind if kind is not Kind.GENERAL]
-    return {name: [kind.name for kind in kinds if can_take(name, kind)] for name in names}
+    with stdout_to_stderr():  # some solvers print their licence's terms
+        names = [*BUNDLED, *working_plugins()]
+        return {name: [kind.name for kind in kinds if can_take(name, kind)] for name in names}

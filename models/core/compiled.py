@@ -4,15 +4,52 @@ Numba's cache notices a change in a kernel's own file only. After editing a kern
 file calls, delete that folder's `__pycache__`.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why a run stands still. Without a logging set-up, that goes to stderr."""
+
+    def __init__(self) -> None:
+        self.is_cached: dict[Any, bool] = {}
+        self.is_given = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        is_cached = self.is_cached.get(compiling.data["dispatcher"])
+        if is_cached is None or self.is_given:  # None: a function of the user's
+            return
+        self.is_given = True
+        outlook = (
+            "Later runs will skip this."
+            if is_cached
+            else "No folder can keep them for later runs: set NUMBA_CACHE_DIR to a writable one."
+        )
+        logging.getLogger("evgames").warning("Compiling the game's inner loops. %s", outlook)
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+_notice = _Notice()
+event.register("numba:compile", _notice)
+
+
 def compiled(**options: Any) -> Callable[[Function], Function]:
-    """Compiled at first use, cached on disk, and free to run in several threads at once."""
-    compile_it = numba.njit(cache=True, nogil=True, **options)
-    return cast(Callable[[Any], Any], compile_it)
+    """Compiled at first use, cached on disk if possible, and free to run in several threads."""
+
+    def compile_it(function: Function) -> Function:
+        try:
+            kernel, is_cached = numba.njit(cache=True, nogil=True, **options)(function), True
+        except RuntimeError:  # neither the install nor the home folder is writable
+            kernel, is_cached = numba.njit(nogil=True, **options)(function), False
+        _notice.is_cached[kernel] = is_cached
+        return cast(Function, kernel)
+
+    return compile_it

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from shutil import which
 from typing import Any
 
@@ -18,8 +19,20 @@ from .request import Request
 Adapter = Callable[[Program, Request], Answer]
 
 BUNDLED = ("highs", "ipopt", "scip", "piqp")
-_EXECUTABLE_OF = {"gurobi": "gurobi_cl", "cplex": "cplex", "cbc": "cbc", "glpk": "glpsol"}
-COMMON_PLUGINS = tuple(name for name, executable in _EXECUTABLE_OF.items() if which(executable))
+# By Pyomo's name: the program or the Python package that shows that it may be installed.
+_COMMON_PLUGINS = {
+    "gurobi": ("gurobi_cl", "gurobipy"),
+    "xpress": (None, "xpress"),
+    "cplex": ("cplex", None),
+    "cplex_direct": (None, "cplex"),
+    "mosek": (None, "mosek"),
+    "cbc": ("cbc", None),
+    "glpk": ("glpsol", None),
+}
+_HOW_TO_GET_IPOPT = (
+    "install Ipopt with your system's package manager and then `pip install cyipopt`, or "
+    "`conda install -c conda-forge cyipopt`"
+)
 
 # Best first: `auto` takes them in this order.
 SOLVERS_FOR: dict[Kind, tuple[str, ...]] = {
@@ -64,6 +77,20 @@ def works(name: str) -> bool:
     return answer.x is not None and abs(program.objective(answer.x) - 1.5) < 1e-5
 
 
+def working_plugins() -> list[str]:
+    """Of the solvers that most users have beside the bundled ones."""
+    return [
+        name
+        for name, (program, package) in _COMMON_PLUGINS.items()
+        if ((program and which(program)) or (package and find_spec(package))) and works(name)
+    ]
+
+
+def how_to_get(name: str) -> str | None:
+    """For a bundled solver that pip could not bring to this platform or version of Python."""
+    return _HOW_TO_GET_IPOPT if name == "ipopt" and find_spec("cyipopt") is None else None
+
+
 def can_take(name: str, kind: Kind) -> bool:
     if name == AUTO:
         return any(map(works, SOLVERS_FOR[kind]))
@@ -77,6 +104,8 @@ def require_known(name: str) -> None:
         raise InputError("Pyomo's plug-in cyipopt needs a library that pip lacks: use ipopt.")
     if works(name):
         return
+    if remedy := how_to_get(name):
+        raise InputError(f"The solver {name} is not installed: {remedy}.")
     if name in BUNDLED or _plugins().is_found(name):
         working = listing(filter(works, BUNDLED))
         raise InputError(f"The solver {name} fails on a tiny problem here: use one of {working}.")

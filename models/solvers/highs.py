@@ -1,5 +1,8 @@
 """HiGHS: LP, MILP and small convex QP."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -29,6 +32,20 @@ def solve(program: Program, request: Request) -> Answer:
     return answer
 
 
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """HiGHS keeps its pool of threads from one run to the next, unless it is reset.
+
+    A later run then fails if it asks for another number, and hangs in a forked process, which has
+    the pool's record without its threads.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def _solve(program: Program, request: Request) -> Answer:
     highs = highspy.Highs()
 
@@ -46,7 +63,8 @@ def _solve(program: Program, request: Request) -> Answer:
         set_option("time_limit", seconds)
     request.pass_options("highs", set_option)
     highs.passModel(_as_highs_model(program))
-    highs.run()
+    with own_threads():
+        highs.run()
 
     solution, status = highs.getSolution(), highs.getModelStatus()
     return Answer(

@@ -1,6 +1,8 @@
 """Ipopt through cyipopt: local optima, with exact derivatives from the program's arrays."""
 
+import re
 from dataclasses import replace
+from functools import partial
 
 import cyipopt
 import numpy as np
@@ -19,6 +21,7 @@ _STATUS: dict[int, Status] = {
     -4: "time_limit",
     -5: "time_limit",
 }
+_COUNTS = re.compile(r"iter|level|history|max_soc$|_steps$|trigger|resets|^mumps_(?!.*tol)")
 
 
 def solve(program: Program, request: Request) -> Answer:
@@ -62,10 +65,24 @@ def _solve(program: Program, request: Request, bound_slack: float) -> Answer:
         defaults["max_wall_time"] = seconds
     for key, value in defaults.items():
         problem.add_option(key, value)
-    request.pass_options("ipopt", problem.add_option)
+    request.pass_options("ipopt", partial(_add_option, problem))
     x, info = problem.solve(np.clip(np.nan_to_num(program.start), program.lower, program.upper))
     detail = info["status_msg"].decode().partition("(")[0].strip(" .").lower()
     return Answer(_STATUS.get(info["status"], "not_converged"), x, -info["mult_g"], None, detail)
+
+
+def _add_option(problem: cyipopt.Problem, key: str, value: float | str) -> None:
+    """Ipopt takes no 60 for 60.0, nor 1e3 for 1000. It prints each refusal, so guess well."""
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    if isinstance(value, str) or not float(value).is_integer():
+        problem.add_option(key, value if isinstance(value, str) else float(value))
+        return
+    likely, other = (int, float) if _COUNTS.search(key) else (float, int)
+    try:
+        problem.add_option(key, likely(value))
+    except TypeError:
+        problem.add_option(key, other(value))
 
 
 def _without_idle_equalities(program: Program) -> Program:

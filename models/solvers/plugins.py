@@ -1,16 +1,18 @@
 """Any other solver that Pyomo finds, through Pyomo's own interface."""
 
 import math
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 
-from ..core.quiet import quiet_logger
+from ..core.quiet import quiet_logger, quiet_warnings
 from .compiler import the_objective
+from .highs import own_threads
 from .kinds import Kind
 from .program import Answer, Status
 from .request import Request
@@ -26,6 +28,7 @@ _STATUS: dict[Any, Status] = {
 }
 # By a word in the plug-in's name. Left alone, these would stop at a gap of 1e-4.
 _GAP_OPTION = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "xpress": "miprelstop"}
+_ONE_AT_A_TIME = threading.Lock()  # plug-ins redirect the whole process's output while they run
 
 
 @cache
@@ -48,7 +51,8 @@ def solve(model: pyo.Block, name: str, request: Request) -> Answer:
     options = {k: gap for k, gap in gaps.items() if k.lower() not in map(str.lower, given)}
     if options or given:
         arguments["options"] = {**options, **given}
-    with quiet_logger("pyomo"), _without_imports(model):
+    threads = own_threads() if "highs" in name else nullcontext()
+    with _ONE_AT_A_TIME, threads, quiet_logger("pyomo"), _without_imports(model):
         try:
             results = pyo.SolverFactory(name).solve(model, **arguments)
             condition = results.solver.termination_condition
@@ -87,7 +91,8 @@ def solves(name: str, kind: Kind) -> bool:
     if not is_found(name):
         return False
     model, optimum = _tiny_problem(kind)
-    status = solve(model, name, Request()).status
+    with quiet_warnings():
+        status = solve(model, name, Request()).status
     found = pyo.value(model.objective, exception=False)
     return status == "optimal" and found is not None and abs(found - optimum) < 1e-4
 

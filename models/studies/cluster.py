@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.quiet import quiet_logger
 from ..core.result import package_versions
 from .outcome import Outcome
 from .processes import Runner, WorkerProcess
@@ -29,30 +30,44 @@ _idle_lock = threading.Lock()
 
 
 @contextlib.contextmanager
-def cluster_runner(address: str) -> Iterator[Runner]:
-    client = _connect(address)
+def cluster_runner(scheduler: Any) -> Iterator[Runner]:
+    """`scheduler` is an address, a Dask cluster, or a client, which is the caller's to close."""
+    client = _connect(scheduler)
+    is_borrowed = client is scheduler
+    address = client.scheduler.address if is_borrowed else _address_of(scheduler)
     try:
         cluster = _Cluster(client, address)
         if not cluster.count_threads():
             _log.warning("The scheduler at %s has no workers yet: waiting for some.", address)
         yield Runner(cluster.submit, cluster.capacity)
     finally:
-        # Closing while it tries to reconnect, Dask logs a traceback that says nothing new.
-        dask_log = logging.getLogger("distributed.client")
-        was_disabled, dask_log.disabled = dask_log.disabled, True
-        client.close()
-        dask_log.disabled = was_disabled
+        if is_borrowed:
+            cluster.cancel_unfinished()
+        else:
+            # Closing while it tries to reconnect, Dask logs a traceback that says nothing new.
+            with quiet_logger("distributed.client"):
+                client.close()
 
 
-def _connect(address: str) -> Any:
+def _address_of(scheduler: Any) -> str:
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str) or not address.strip():  # Dask would start a cluster of its own
+        raise InputError("Give the scheduler's address, such as tcp://HOST:8786, or a Dask client.")
+    return address
+
+
+def _connect(scheduler: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
             'A cluster needs Dask: install the extra, pip install ".[cluster]".'
         ) from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("Give the scheduler's address, such as tcp://HOST:8786.")
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running" or scheduler.asynchronous:
+            raise InputError("The Dask client is closed or asynchronous: give a running one.")
+        return scheduler
+    address = _address_of(scheduler)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
@@ -66,6 +81,7 @@ class _Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._threads, self._counted_at = 0, 0.0
+        self._unfinished: set[Any] = set()
 
     def count_threads(self) -> int:
         self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
@@ -89,12 +105,19 @@ class _Cluster:
             task = self._client.submit(_run_on_cluster, job, seconds, version, pure=False)
         except Exception:
             raise self._lost() from None
+        self._unfinished.add(task)
         task.add_done_callback(lambda done: self._settle(outcome, done))
         return outcome
+
+    def cancel_unfinished(self) -> None:
+        """As closing the client would, after a time limit or an error."""
+        if self._client.status == "running":
+            self._client.cancel(list(self._unfinished))
 
     def _settle(self, outcome: "Future[Outcome]", task: Any) -> None:
         from distributed import KilledWorker
 
+        self._unfinished.discard(task)
         try:
             outcome.set_result(task.result())
         except KilledWorker:

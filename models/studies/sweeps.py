@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -30,6 +30,12 @@ from .processes import Runner, local_runner
 from .sweep_files import save_sweep
 from .sweep_table import Sweep
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
+    Scheduler: TypeAlias = str | Client | Cluster
+
 _UNFINISHED = Outcome("time_limit", "The sweep's time limit passed before this run was done.")
 _SECONDS_FOR_WRITING = 3.0
 
@@ -39,7 +45,7 @@ class Workers:
     """Where runs are solved, and how long each may take."""
 
     count: int | None = None
-    scheduler: str | None = None
+    scheduler: "Scheduler | None" = None
     run_time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
@@ -66,7 +72,7 @@ def sweep(
     runs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "Scheduler | None" = None,
     solver: str = AUTO,
     formulation: str = AUTO,
     algorithm: str = AUTO,
@@ -78,6 +84,7 @@ def sweep(
 
     `source`, `case` and `overrides` are as for `load`. A run that fails has its `status` and
     `reason` in the table. With a folder `out`, the sweep is saved, and resumes if called again.
+    `scheduler` is a Dask scheduler's address, a Dask cluster, or a client, which stays open.
     """
     options = Options(
         solver, formulation, algorithm, solver_options or {}, deadline=deadline_after(time_limit_s)
