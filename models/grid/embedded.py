@@ -6,9 +6,7 @@ plain values are taken from it, by the code below.
 """
 
 import json
-import logging
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +16,7 @@ import pandas as pd
 
 from ..core.errors import InputError, listing
 from ..core.grid_section import EmbeddedNetwork
+from ..core.quiet import quiet_logger, quiet_warnings
 
 _OWN_MODULES = re.compile(r"(pandapower|pandas|geopandas|numpy|shapely|networkx|geojson)(\.\w+)*")
 _OWN_BUILTINS = ("tuple", "set", "frozenset", "complex", "bool", "int", "float", "str")
@@ -34,20 +33,14 @@ def parse_embedded(network: EmbeddedNetwork) -> pandapower.pandapowerNet:
 @contextmanager
 def refusing_damage(name: str) -> Iterator[None]:
     """pandapower meets a damaged table with any kind of exception, and with much logging."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quiet_logger("pandapower"), quiet_warnings():
             yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {' '.join(str(error).split())[:120]}"
         raise InputError(f"{name} is not a readable network ({cause}): save it again.") from None
-    finally:
-        logger.setLevel(level)
 
 
 def from_document(document: Any, name: str, notes: list[str]) -> pandapower.pandapowerNet:

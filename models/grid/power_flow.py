@@ -1,6 +1,5 @@
 """AC power flow of a network with charging load on top of its own."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError, suggest
 from ..core.grid_section import Grid
+from ..core.quiet import quiet_warnings
 from .meters import BRANCH_TABLES, Meters
 from .networks import element_names, load_network
 from .newton import Newton, Phasors
@@ -104,8 +104,7 @@ class PowerFlow:
         loads["scaling"] = np.concatenate([self._own_scaling * profile, np.ones(len(load_mw))])
         loads.loc[loads.index[own:], "p_mw"] = load_mw
         loads.loc[loads.index[own:], "q_mvar"] = load_mw * self._q_per_p
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quiet_warnings():
             try:
                 # Numba would take longer to compile than these power flows take to run.
                 pandapower.runpp(self.net, numba=False, max_iteration=30)

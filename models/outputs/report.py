@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
+from ..core.quiet import quiet_warnings
 from ..core.summary import Block, Exhibit, format_cell
 from .terminal import is_prose
 
@@ -86,9 +86,8 @@ def _svg(figure: "Figure") -> bytes:
     svg = io.BytesIO()
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "the same every time"}),
-        warnings.catch_warnings(),
+        quiet_warnings("Glyph .* missing|Matplotlib currently does not support"),
     ):
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return svg.getvalue()
 

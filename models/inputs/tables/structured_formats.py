@@ -4,7 +4,6 @@ import datetime
 import io
 import json
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -14,6 +13,7 @@ import pyarrow as pa
 
 from ...core.errors import InputError, listing, suggest
 from ...core.limits import MAX_FILE_BYTES, require_within
+from ...core.quiet import quiet_warnings
 from ..reference_keys import TableReference
 from .table_layout import SAMPLE_ROWS, Layout, find_layout, is_value
 
@@ -47,8 +47,7 @@ def workbook_cells(
     import openpyxl
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        with quiet_warnings():  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some exporters declare a single cell
