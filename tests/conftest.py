@@ -2,6 +2,7 @@ import copy
 import json
 import os
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import pyscipopt
 import pytest
@@ -27,6 +28,11 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 def pytest_configure():
     # Test workers inherit this. Each has a core, on which idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_runtest_setup(item):
+    if "ipopt" in item.name and find_spec("cyipopt") is None:
+        pytest.skip("pip brings no Ipopt to this platform or version of Python")
 
 
 @dataclass

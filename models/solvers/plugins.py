@@ -34,7 +34,7 @@ _ONE_AT_A_TIME = threading.Lock()  # plug-ins redirect the whole process's outpu
 @cache
 def is_found(name: str) -> bool:
     """Whether Pyomo has this solver and says that it is installed. That may prove untrue."""
-    with quiet_logger("pyomo"):
+    with quiet_logger("pyomo"), quiet_warnings():
         try:
             return bool(pyo.SolverFactory(name).available(exception_flag=False))
         except Exception:  # plug-ins raise what they like

@@ -26,5 +26,6 @@ def capped():
 def test_too_much_is_refused_under_a_memory_cap(flags):
     command = [sys.executable, "-m", "evgames", *flags.split()]
     run = subprocess.run(command, preexec_fn=capped, capture_output=True, text=True, timeout=120)
-    assert (run.returncode, run.stderr.count("\n")) == (2, 1), run.stderr
+    lines = [line for line in run.stderr.splitlines() if not line.startswith("Compiling")]
+    assert (run.returncode, len(lines)) == (2, 1), run.stderr
     assert "exceed the limit of" in run.stderr

@@ -98,6 +98,18 @@ def test_a_scheduler_that_is_lost_ends_the_sweep(street, scheduler, caplog):
             waiting.result()
 
 
+def test_a_client_is_used_and_left_open(street, dask, scheduler):
+    _, address = scheduler
+    dask("worker", address, "--no-nanny", "--nthreads", 1)
+    with distributed.Client(address, set_as_default=False) as client:
+        table = evgames.sweep(street, runs=1, scheduler=client, time_limit_s=WAIT_SECONDS)
+        assert table["status"].tolist() == ["certified"]
+        assert client.submit(abs, -2).result(WAIT_SECONDS) == 2
+    for unusable in (client, 8786):
+        with pytest.raises(evgames.InputError, match="Dask client"):
+            evgames.sweep(street, runs=1, scheduler=unusable)
+
+
 def test_an_address_without_a_scheduler_is_refused(street, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
