@@ -74,9 +74,9 @@ class Station(Section):
     """Most that the feeder carries. The power for charging then follows from equation (2)."""
     safety_factor: Annotated[Series, PerSlot("", Fraction)] = 1.0
     """Share of the power left by equation (2) that EVs may use."""
-    pv_kw: Annotated[Series, PerSlot("kW")] = 0.0
+    pv_kw: Annotated[Series, PerSlot("kW", usual_most=1000)] = 0.0
     """Solar power behind the feeder."""
-    building_load_kw: Annotated[Series, PerSlot("kW")] = 0.0
+    building_load_kw: Annotated[Series, PerSlot("kW", usual_most=1000)] = 0.0
     """Other load behind the feeder."""
     battery: Battery | None = None
     """A battery behind the feeder."""

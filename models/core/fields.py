@@ -71,7 +71,9 @@ Series: TypeAlias = float | tuple[float, ...]
 class FileReader(Protocol):
     """Turns a scenario's references to files into values. It is the validation context."""
 
-    def series(self, reference: Mapping[str, Any], unit: str) -> list[float]: ...
+    def series(
+        self, reference: Mapping[str, Any], unit: str, usual_most: float | None
+    ) -> list[float]: ...
 
     def players(self, reference: Mapping[str, Any], row: type[Section]) -> Any: ...
 
@@ -94,11 +96,13 @@ class PerSlot:
     Use it as `Annotated[Series, PerSlot("kW", NonNegative)]`. `unit` is what a file's column is
     converted to: `kW`, `MW`, `kWh`, `MWh`, `per kWh`, `per MWh`, or empty for a pure number.
     With `fitted`, the key is a price slope, and may be fitted from price and demand history.
+    A file whose values exceed `usual_most` must state its unit.
     """
 
     unit: str = ""
     each: Any = Number
     fitted: bool = False
+    usual_most: float | None = None
 
     def __get_pydantic_core_schema__(self, source: Any, _: GetCoreSchemaHandler) -> CoreSchema:
         numbers = TypeAdapter(tuple[self.each, ...])  # type: ignore[name-defined]
@@ -123,5 +127,5 @@ class PerSlot:
         if isinstance(value, Mapping):
             if self.fitted and "file" not in value:
                 return reader_of(info).price_slope(value, self.unit)
-            return reader_of(info).series(value, self.unit)
+            return reader_of(info).series(value, self.unit, self.usual_most)
         return value.tolist() if hasattr(value, "tolist") else value

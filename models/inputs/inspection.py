@@ -22,18 +22,15 @@ from .series.column_history import History, read_history, value_columns
 from .series.day_per_row import as_long
 from .series.resampling import coverage, plain_series, timed_series
 from .series.row_times import row_times
-from .sessions.charging_logs import ROLES as SESSION_ROLES
-from .sessions.charging_logs import read_sessions, session_columns
-from .sessions.column_roles import Columns, require_known_roles, time_kind
+from .sessions.charging_logs import read_sessions
 from .sessions.stays_in_horizon import stays_in
-from .sessions.trip_tables import ROLES as TRIP_ROLES
-from .sessions.trip_tables import read_trips, trip_columns
+from .sessions.trip_tables import read_trips
+from .table_kinds import table_kind
 from .tables.file_text import read_bytes, unpacked
 from .tables.reader import Table, open_table
-from .tables.structured_formats import workbook_cells
+from .tables.workbooks import is_workbook, sheet_names
 from .times.calendar_window import Window
-from .times.stamp_fields import parse_stamps
-from .times.zones import DAY, HOUR, spelt
+from .times.zones import DAY, HOUR, GuessedZone, spelt
 from .units import parse_unit
 
 Facts = dict[str, Any]
@@ -62,8 +59,8 @@ def _is_network(path: Path) -> bool:
     if path.suffix.lower() in (".m", ".mat", ".p"):
         return True
     raw = unpacked(read_bytes(path), path.name)
-    if raw.startswith(b"PK\x03\x04"):
-        return {"bus", "parameters"} <= workbook_cells(raw, path.name, most_rows=1).keys()
+    if is_workbook(raw):
+        return {"bus", "parameters"} <= set(sheet_names(raw, path.name))
     head = (raw[:20_000] + raw[-1000:]).replace(b"\x00", b"")
     return (
         re.search(rb'"pandapowerNet"|"pandapower\.auxiliary"|"bus": *\{\s*"_|mpc\.baseMVA', head)
@@ -91,43 +88,14 @@ def _network(path: Path, notes: list[str]) -> Facts:
 
 
 def _table(table: Table, reference: Mapping[str, Any]) -> Facts:
-    if reference.keys() & (
-        SeriesReference.model_fields.keys() - SessionsReference.model_fields.keys()
-    ):
-        return _series(table, checked(SeriesReference, reference))
-    given = checked(TripsReference, {"file": "-", "columns": reference.get("columns", {})}).columns
-    require_known_roles(given, [*SESSION_ROLES, *TRIP_ROLES])
-    as_sessions, as_trips = session_columns(table, given), trip_columns(table, given)
-    is_trips = {"start", "end", "distance_km"} <= as_trips.keys()
-    if is_trips and ("energy_kwh" not in as_sessions or "vehicle" in as_trips):
+    kind = table_kind(table, reference)
+    if kind == "trips":
         return _trips(table, checked(TripsReference, reference))
-    if _is_log(table, as_sessions) or (given and not is_trips):
+    if kind == "sessions":
         return _sessions(table, checked(SessionsReference, reference))
-    if (
-        "arrival" in as_sessions
-        and "departure" in as_sessions
-        and not _is_back_to_back(table, as_sessions)
-    ):
+    if kind == "table":
         return {"kind": "table", "rows": len(table), "headers": list(table.columns)}
     return _series(table, checked(SeriesReference, reference))
-
-
-def _is_log(table: Table, columns: Columns) -> bool:
-    if "arrival" not in columns or time_kind(table.sample(), columns["arrival"][0]) == "time":
-        return False
-    if "departure" in columns:
-        return not _is_back_to_back(table, columns)
-    return "duration" in columns or {"energy_kwh", "name"} <= columns.keys()
-
-
-def _is_back_to_back(table: Table, columns: Columns) -> bool:
-    """A meter's rows also have a start, an end and kWh, but each ends where another starts."""
-    head = table.head(200)
-    begin, end = (parse_stamps(head.text(columns[r][-1])).seconds for r in ("arrival", "departure"))
-    lengths = (end - begin) % DAY
-    is_even = np.mean(lengths == lengths[0]) > 0.9 and lengths[0] <= HOUR
-    is_chained = np.array_equal(end[:-1] % DAY, begin[1:])
-    return len(head) > 2 and bool(is_chained or (is_even and np.isin(end, begin).mean() > 0.6))
 
 
 def _sessions(table: Table, keys: SessionsReference) -> Facts:
@@ -179,7 +147,9 @@ def _series(table: Table, keys: SeriesReference) -> Facts:
         if times is None and len(headers) != 1:
             return {"kind": "table", "rows": len(table), "headers": list(table.columns)}
         if len(headers) > 1:
-            first = read_history(table, keys.model_copy(update={"column": headers[0]}), None)
+            first = read_history(
+                table, keys.model_copy(update={"column": headers[0], "cumulative": False}), None
+            )
             return {"kind": "series", "rows": len(table), **_timing(first), "series": headers}
     history = read_history(table, keys, keys.day)
     unit = history.unit.label if history.unit else ""
@@ -209,7 +179,7 @@ def _timing(history: History) -> Facts:
     return {
         "time_columns": history.time_headers,
         "covers": coverage(history, zone),
-        "timezone": zone and str(zone),
+        "timezone": None if isinstance(zone, GuessedZone) else zone and str(zone),
         "step_minutes": _whole(np.median(line.seconds) / 60),
     }
 

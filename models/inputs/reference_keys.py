@@ -1,6 +1,7 @@
 """The keys of a scenario's references to files, such as `{ file, column, day }`."""
 
 import datetime
+import json
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
@@ -65,7 +66,7 @@ class TableReference(FileReference):
     """A table in a file. All keys but `file` are for what cannot be told from the file itself."""
 
     sheet: Name | None = None
-    """Sheet of a workbook. Left out, the one with the most numbers."""
+    """Sheet of a workbook, or key of a list in JSON. Left out, the one with the most numbers."""
     header_row: Count | None = None
     """Row that names the columns, counting from 1."""
     encoding: Name | None = None
@@ -94,6 +95,8 @@ class HistoryReference(TableReference):
     """Column of the times, or a list such as `["Date", "Hour"]`. Left out, it is recognised."""
     stamps: Literal["start", "end"] | None = None
     """Whether a row's time marks the start or the end of its interval."""
+    period_minutes: Annotated[Positive, Field(ge=1, le=1440)] | None = None
+    """Length of the periods that a column numbers. Left out, a whole day of them tells it."""
     unit: Annotated[Name, AfterValidator(_unit)] | None = None
     """Unit of the column, such as `W`, `MWh` or `EUR/MWh`. Left out, what the file states."""
     cumulative: Annotated[bool, Field(strict=True)] | None = None
@@ -141,7 +144,8 @@ class SessionsReference(PlayersReference):
     """A log of charging sessions.
 
     `columns` may name `name`, `arrival`, `departure`, `duration`, `energy_kwh`, `power_kw` and
-    `site`. A time may be a list of a date column and a time column.
+    `site`. A time may be a list of a date column and a time column. The readings `meter_start` and
+    `meter_stop` may stand for the energy.
     """
 
     day: Day | None = None
@@ -170,6 +174,20 @@ class TripsReference(PlayersReference):
 
     distance_unit: Literal["km", "mi", "m"] | None = None
     """Unit of the distance column."""
+
+
+def as_typed(key: str, value: Any) -> str:
+    """A key and its value as a scenario takes them, for a remedy that can be copied."""
+
+    def text(entry: Any) -> str:
+        if isinstance(entry, Mapping):
+            names = (k if k.isascii() and k.isidentifier() else text(k) for k in entry)
+            pairs = (f"{name} = {text(v)}" for name, v in zip(names, entry.values(), strict=True))
+            return f"{{ {', '.join(pairs)} }}"
+        is_single = isinstance(entry, tuple) and len(entry) == 1
+        return json.dumps(entry[0] if is_single else entry, ensure_ascii=False)
+
+    return f"`{key} = {text(value)}`"
 
 
 def checked(keys: type[SectionT], reference: Mapping[str, Any]) -> SectionT:

@@ -17,6 +17,15 @@ _AMOUNT = re.compile(
     r"(?P<divisor>\s*(?:/|per\s)\s*\w+)?",
     re.IGNORECASE,
 )
+_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G"}
+_IN_WORDS = re.compile(
+    r"(?i)(?<![^\W_])(kilo|mega|giga|)watts?([-_ ]?(?:hours?|stunden?|heures?))?(?![^\W_])"
+)
+UNIT_NAME = re.compile(
+    r"(?i)(?<![^\W_])(?:price|measure|energy|value)?_?(?:unit[sé]?(?:_?of_?measure|_?name)?|uom"
+    r"|einheit|enhe[dt]|eenheid|unidad)(?![^\W_])"
+)
+"""A header or key under which a unit stands."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +38,11 @@ class Unit:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit in `kW`, `per MWh`, `Price [EUR/MWh]`, `kWhDelivered` or `load_mw`, if any."""
+    text = _IN_WORDS.sub(lambda w: _PREFIXES.get(w[1].lower(), "") + ("Wh" if w[2] else "W"), text)
     text = re.sub(r"(?i)(?<![^\W_])([kmg])[ _](?=w ?h?(?![^\W_]))", r"\1", text)  # K Wh
-    text = re.sub(r"(?<=[a-z]{2})(?=[kKMG]Wh?(?![a-z]))|(?<=Wh)(?=[A-Z])", " ", text)
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=(?:[kKMG]Wh?|Kwh?|(?<![kmg])Wh)(?![a-z]))|(?<=Wh)(?=[A-Z])", " ", text
+    )
     if price := _PRICE.search(text):
         per, money = _spelt(price["prefix"], "Wh"), price["money"] or currency_in(text)
         label = f"{money.upper() if len(money) == 3 else money}/{per}" if money else f"per {per}"

@@ -1,8 +1,11 @@
+import re
 import textwrap
+import tomllib
 
 import pytest
 
 import evgames
+from evgames.core.errors import InputError
 from evgames.inputs.inspection import inspect_file
 
 RETAILER = {
@@ -54,3 +57,19 @@ def aggregative():
         return evgames.load({**data, **players, **(scenario or {})})
 
     return load
+
+
+@pytest.fixture
+def remedies():
+    """The keys that a refusal suggests, each choice as a user would copy it."""
+
+    def suggested(reading, *args, **keys):
+        with pytest.raises(InputError) as refusal:
+            reading(*args, **keys)
+        message = str(refusal.value)
+        choices = [tomllib.loads(text) for text in re.findall(r"`(\w+ = [^`]+)`", message)]
+        if key := re.search(r'set `(\w+)` to (".*)', message):
+            choices += [{key[1]: value} for value in re.findall(r'"([^"]+)"', key[2])]
+        return choices
+
+    return suggested

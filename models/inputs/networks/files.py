@@ -16,7 +16,8 @@ from ...grid.embedded import (
     refusing_damage,
 )
 from ..tables.file_text import as_utf8, read_bytes, unpacked
-from ..tables.structured_formats import parse_json, workbook_cells
+from ..tables.json_tables import parse_json
+from ..tables.workbooks import is_workbook, workbook_cells
 from .matpower import from_m_file, from_mat_file
 
 # pandapower's Excel loader would decode the first four as objects.
@@ -34,7 +35,7 @@ def read_network(path: Path, notes: list[str]) -> pandapower.pandapowerNet:
     if re.match(rb"\x80[\x02-\x05]", raw) or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{name} is a pickle, which can run code: save it with to_json instead.")
     with refusing_damage(name):
-        if raw.startswith(b"PK\x03\x04"):
+        if is_workbook(raw):
             return _from_excel(raw, name, notes)
         if raw.startswith(b"MATLAB "):
             return from_mat_file(raw, name, notes)
@@ -67,7 +68,14 @@ def _from_excel(raw: bytes, name: str, notes: list[str]) -> pandapower.pandapowe
     return finished(net, name, notes)
 
 
-def _sheet_frame(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+def _typed(cell: Any) -> Any:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return int(cell)
+    return None if cell == "" else cell
+
+
+def _sheet_frame(rows: list[list[Any]]) -> pd.DataFrame:
+    rows = [[_typed(cell) for cell in row] for row in rows]
     frame = pd.DataFrame(rows[1:]).dropna(how="all").reindex(columns=range(len(rows[0])))
     frame = frame.set_index(0).rename_axis(None).set_axis(rows[0][1:], axis="columns")
     return frame.loc[:, frame.columns.notna()].infer_objects()

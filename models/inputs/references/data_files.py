@@ -37,7 +37,7 @@ from ..sessions.column_roles import require_known_roles, time_kind
 from ..sessions.stays_in_horizon import day_advice, stays_in
 from ..tables.reader import Table, open_table
 from ..times.calendar_window import Window
-from ..times.zones import DAY, HOUR, midnight, named_zone
+from ..times.zones import DAY, HOUR, GuessedZone, midnight, named_zone
 from .player_tables import account_for_others, own_columns, read_players
 from .shared_horizon import Survey, date_of
 
@@ -59,9 +59,11 @@ class ScenarioFiles:
         self._histories: dict[str, History] = {}
         self._first_window: dict[datetime.date, tuple[str, Window]] = {}
 
-    def series(self, reference: Mapping[str, Any], unit: str) -> Floats:
+    def series(
+        self, reference: Mapping[str, Any], unit: str, usual_most: float | None = None
+    ) -> Floats:
         keys = checked(SeriesReference, reference)
-        history = self._history(keys)
+        history = replace(self._history(keys), usual_most=usual_most)
         if history.timeline is None:
             return plain_series(history, keys, unit, self.survey.step_seconds)
         window = self._series_window(history, keys)
@@ -142,7 +144,9 @@ class ScenarioFiles:
         """The clock for files that name none, or only UTC."""
         stated = [named_zone(str(name)) for name in self.survey.stated("timezone")]
         shown = (history.local_zone for history, _ in self._all_series())
-        return next(filter(None, stated), None) or next(filter(None, shown), None)
+        return next(filter(None, stated), None) or min(
+            filter(None, shown), key=lambda zone: isinstance(zone, GuessedZone), default=None
+        )
 
     @cached_property
     def _slots(self) -> int:
@@ -232,6 +236,8 @@ class ScenarioFiles:
                 )
             return
         self.notes += replace(window, slots=self._slots).clock_change_note()
+        if isinstance(window.zone, GuessedZone):
+            return
         other_name, other = self._first_window.setdefault(window.day, (name, window))
         if other.begin != window.begin:
             self.notes.append(

@@ -17,9 +17,9 @@ from ...core.scenario import series_marker
 from ..overrides import parse_value
 from ..sessions.column_roles import Columns
 from ..sessions.start_and_end import clock_seconds
+from ..tables.json_tables import parse_json
 from ..tables.numerals import matches, parse_numbers
 from ..tables.reader import BOOLEANS, Table, squeezed
-from ..tables.structured_formats import parse_json
 from ..tables.table_layout import MISSING
 from ..units import parse_unit
 

@@ -34,8 +34,10 @@ class References:
         self.scenario_class = scenario_class
         self.notes: list[str] = []
 
-    def series(self, reference: Mapping[str, Any], unit: str) -> list[float]:
-        return list(map(float, self._files.series(reference, unit)))
+    def series(
+        self, reference: Mapping[str, Any], unit: str, usual_most: float | None
+    ) -> list[float]:
+        return list(map(float, self._files.series(reference, unit, usual_most)))
 
     def players(self, reference: Mapping[str, Any], row: type[Section]) -> "pd.DataFrame":
         return self._files.players(reference, row)

@@ -8,23 +8,21 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.errors import InputError, listing
 from ..reference_keys import HistoryReference
 from ..tables.reader import Table, squeezed
 from ..tables.table_layout import is_value
 from ..times.zones import named_zone
-from ..units import Unit, currency_in, parse_unit
+from ..units import Unit
+from .column_unit import stated_unit, wholesale_unit
 from .day_per_row import as_long
+from .interval_ends import marked_by
 from .row_intervals import Timeline, timeline
 from .row_times import RowTimes, row_times
 
-_WHOLESALE = re.compile(r"spot|dayahead|lmp|rrp|clearing")
-_COUNTERS = re.compile(r"column1|index|slot|step|t|h|hours?|time|period|id|nr?|no")
-_DEAREST_PER_KWH = {
-    **dict.fromkeys(("", "EUR", "€", "USD", "$", "GBP", "£", "CHF", "AUD", "CAD", "NZD"), 5),
-    **dict.fromkeys(("DKK", "NOK", "SEK", "PLN"), 20),
-}
+_COUNTERS = re.compile(r"column1|index|slot|step|t|h|hours?|time|period|id|nr?|no|duration.*")
+_MOST_REMARKS = 40
 _READINGS = re.compile(r"reading|register|cumul|counter|index|stand|total")
 
 
@@ -42,6 +40,8 @@ class History:
     time_headers: list[str]
     local_zone: tzinfo | None
     """The clock by which days are cut: `timezone`, or else the file's own unless that is UTC."""
+    usual_most: float | None = None
+    """The size above which the key that takes it makes an unstated unit doubtful."""
 
     @property
     def label(self) -> str:
@@ -57,6 +57,8 @@ def read_history(table: Table, keys: HistoryReference, day: datetime.date | None
         others = listing(value_columns(table, times)) or "none"
         raise InputError(f"{table.cell(header, 0)}, not a number; columns of numbers: {others}.")
     line = None if times is None else timeline(table, times, numbers.values, keys)
+    if times is not None:
+        table = _with_remarks(table, np.isnan(times.walls) & np.isnan(numbers.values))
     own_zone = line.zone if line and line.zone is not UTC else None
     calendar: Literal["dates", "year", "day"] = "day"
     if times is not None and times.midnights is not None:
@@ -65,14 +67,14 @@ def read_history(table: Table, keys: HistoryReference, day: datetime.date | None
         table=table,
         header=header,
         values=numbers.values,
-        unit=_stated_unit(table, header, keys, numbers.units),
+        unit=stated_unit(table, header, keys.unit, numbers.units),
         timeline=line,
         calendar=calendar,
         time_headers=times.headers if times else [],
         local_zone=named_zone(keys.timezone or "") or own_zone,
     )
     history = _without_running_total(history, keys.cumulative)
-    return history if history.unit else _with_wholesale_unit(history)
+    return replace(history, unit=history.unit or wholesale_unit(table, header, history.values))
 
 
 def value_columns(table: Table, times: RowTimes | None) -> list[str]:
@@ -101,29 +103,11 @@ def _only_numbers(table: Table, times: RowTimes | None) -> str:
     )
 
 
-def _stated_unit(
-    table: Table, header: str, keys: HistoryReference, in_cells: frozenset[str]
-) -> Unit | None:
-    """From the key, the cells, the header, a column of units, or else the title."""
-    in_column = [
-        cells[0].as_py()
-        for other in table.columns
-        if re.fullmatch(r"(price|measure)?(units?|einheit|uom|enhet)", squeezed(other))
-        and len(cells := table.text(other).unique()) == 1
-    ]
-    for text in (keys.unit or "", *in_cells, header, *in_column):
-        if unit := parse_unit(text):
-            # "Price (MWh)" is a price per MWh.
-            is_price = unit.quantity == "energy" and re.search(
-                r"(?i)price|pr(ei|i|ij)s|prix", header
-            )
-            return parse_unit(f"{currency_in(header)}/{unit.label}") if is_price else unit
-    if re.search(r"[\[(].*[\])]", header):  # a unit of its own, such as (m/s)
-        return None
-    # Only a title such as "Prices in EUR/MWh" counts, and not "System size (kW) 8".
-    in_title = {parse_unit(line) for line in table.title_lines if not re.search(r"\s[\d.]+$", line)}
-    in_title.discard(None)
-    return in_title.pop() if len(in_title) == 1 else None
+def _with_remarks(table: Table, is_remark: Bools) -> Table:
+    """Rows with neither a time nor a value may be remarks that did not look like a footer."""
+    rows = table.take(np.flatnonzero(is_remark)[-_MOST_REMARKS:])
+    cells = zip(*(rows.text(header).to_pylist() for header in rows.columns), strict=True)
+    return replace(table, remarks=[*table.remarks, *(" ".join(row).strip() for row in cells)])
 
 
 def _without_running_total(history: History, cumulative: bool | None) -> History:
@@ -137,6 +121,9 @@ def _without_running_total(history: History, cumulative: bool | None) -> History
         is_next = np.diff(line.begin, append=np.inf) == line.seconds
         values = np.full(len(history.values), np.nan)
         values[line.positions] = np.where(is_next & (steps >= 0), steps, np.nan)
+        marks = marked_by(history.header)
+        if marks == "end" or (line.is_ending and not marks):  # it closes its own row's interval
+            values[line.positions] = np.roll(values[line.positions], 1)
         return replace(history, values=values)
     only_rises = (steps > 0).sum() >= 12 and not (steps < 0).any()
     is_energy = history.unit is not None and history.unit.quantity == "energy"
@@ -150,18 +137,3 @@ def _without_running_total(history: History, cumulative: bool | None) -> History
             f"{history.label} never falls: if it is a running total, set `cumulative = true`."
         )
     return history
-
-
-def _with_wholesale_unit(history: History) -> History:
-    """Exchanges often leave the unit out. Their prices are per MWh, as their size confirms."""
-    currency, header = currency_in(history.header), squeezed(history.header)
-    is_wholesale = _WHOLESALE.search(header) or (currency and "price" in header)
-    size = np.nanmedian(np.abs(history.values))
-    if not (is_wholesale and size > _DEAREST_PER_KWH.get(currency.upper(), np.inf)):
-        return history
-    unit = parse_unit(f"{currency}/MWh")
-    history.table.notes.append(
-        f"{history.label} states no unit, and was taken as a wholesale price per MWh (`unit` "
-        "settles it)."
-    )
-    return replace(history, unit=unit)

@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ..reference_keys import HistoryReference, SeriesReference, SlopeReference
-from ..times.zones import DAY, HOUR, midnight, to_nearest_instants, to_wall
+from ..times.zones import DAY, HOUR, GuessedZone, midnight, to_nearest_instants, to_wall
 from ..units import parse_unit
 from .column_history import History
 from .resampling import conversion
@@ -70,6 +70,7 @@ def _paired(price: History, demand: History, keys: SlopeReference) -> pd.DataFra
         days = np.arange(len(prices)) // 24
         return pd.DataFrame({"price": prices, "demand": demands, "day": days}).dropna()
     lines = (price.timeline, demand.timeline)
+    _require_one_clock(price, demand)
     zone = price.local_zone or demand.local_zone or UTC
     step = max(line.seconds.max() for line in lines)
     if step >= DAY and keys.method == "within_day":
@@ -87,8 +88,20 @@ def _paired(price: History, demand: History, keys: SlopeReference) -> pd.DataFra
     return points[points.day.between(first, last)]
 
 
+def _require_one_clock(price: History, demand: History) -> None:
+    """A guessed zone must not pair a file's local times with another's instants."""
+    for local, other in ((price, demand), (demand, price)):
+        own, theirs = (h.timeline.zone if h.timeline else None for h in (local, other))
+        if isinstance(own, GuessedZone) and theirs and getattr(theirs, "key", "") != own.key:
+            raise InputError(
+                f"{local.table.name} is in a local time whose zone it does not name, so it cannot "
+                f"be paired with {other.table.name}: set its `timezone` to that zone."
+            )
+
+
 def _rates(history: History, keys: HistoryReference, unit: str) -> Floats:
-    values = history.values * conversion(history, SeriesReference(file=keys.file), unit, HOUR)
+    as_series = SeriesReference(file=keys.file, scale=keys.scale)
+    values = history.values * conversion(history, as_series, unit, HOUR)
     if history.timeline and history.unit and history.unit.quantity == "energy":
         values[history.timeline.positions] *= HOUR / history.timeline.seconds
     return values * keys.scale

@@ -10,9 +10,11 @@ from ...core.errors import InputError
 from ..reference_keys import SeriesReference
 from ..times.calendar_window import Window
 from ..times.date_order import LEAP_YEAR, TYPICAL_YEAR
-from ..times.zones import DAY, HOUR, midnight, spelt, to_wall
+from ..times.zones import DAY, HOUR, GuessedZone, midnight, spelt, to_wall
 from ..units import Unit, parse_unit
 from .column_history import History
+from .column_unit import require_likely
+from .numbered_times import named_parts
 from .row_intervals import Timeline
 
 _ROUNDING_SECONDS = 1e-3
@@ -29,6 +31,12 @@ def plain_series(history: History, keys: SeriesReference, unit: str, step_second
         f"Read {history.label} as it stands: {len(table):,} values, one a slot, from row "
         f"{table.rows[0]}{f', skipping {blank:,} rows' if blank else ''}."
     )
+    period = named_parts(table, list(table.columns)).get("period")
+    if period and len(table) in (48, 96, 288) and len(table) * step_seconds != DAY:
+        table.notes.append(
+            f"{table.name}: if {period} numbers the parts of one day, set `period_minutes = "
+            f"{DAY // 60 // len(table)}`."
+        )
     if (gaps := np.isnan(values)).any():
         if keys.fill is None:
             cell = table.cell(history.header, int(np.argmax(gaps)))
@@ -41,6 +49,8 @@ def plain_series(history: History, keys: SeriesReference, unit: str, step_second
 def timed_series(history: History, keys: SeriesReference, unit: str, window: Window) -> Floats:
     line = history.timeline
     assert line is not None
+    if line.zone is not None and not isinstance(line.zone, GuessedZone):
+        window.require_known_zone(history.table.name)
     values = history.values[line.positions]
     if (history.unit or parse_unit(unit) or Unit("power", 1, "")).quantity == "energy":
         values = values * (window.step_seconds / line.seconds)  # so that means are sums
@@ -88,6 +98,15 @@ def conversion(history: History, keys: SeriesReference, wanted: str, step_second
             )
         return 1.0
     if given is None:
+        if keys.peak is None and wanted.count("per ") < 2:
+            require_likely(
+                history.table,
+                history.header,
+                history.values,
+                keys.scale,
+                target,
+                history.usual_most,
+            )
         if keys.peak is None and history.timeline is not None:
             history.table.notes.append(
                 f"{history.label} states no unit, and was taken as {target.label} (`unit` "

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ..reference_keys import HistoryReference
 from ..tables.reader import Table
 from ..times.zones import (
-    COMMON_ZONES,
     DAY,
+    GUESSED_ZONES,
     HOUR,
     named_zone,
     spelt,
@@ -22,6 +22,8 @@ from ..times.zones import (
     to_wall,
     zone_of_offsets,
 )
+from .interval_ends import ends_unannounced
+from .repeated_times import first_of_each
 from .row_times import RowTimes
 
 _STEADY_ROWS = 24  # so many equal steps in a row are a resolution, and fewer are gaps
@@ -37,6 +39,8 @@ class Timeline:
     """Instants, or wall times if the file has no `zone`."""
     seconds: Floats
     zone: tzinfo | None
+    is_ending: bool
+    """The file's times mark the ends."""
 
     @property
     def length_seconds(self) -> float:
@@ -44,36 +48,41 @@ class Timeline:
 
 
 def timeline(table: Table, times: RowTimes, values: Floats, keys: HistoryReference) -> Timeline:
-    walls = times.seconds + (0 if times.midnights is None else times.midnights)
+    walls = times.walls
     positions = _readable(table, times, walls, values)
     if times.midnights is None:
         walls[positions] += DAY * _midnights_passed(walls[positions])
     elif np.sign(np.diff(walls[positions])).sum() < 0:
         positions = positions[::-1]  # newest first, which decides the order in a repeated hour
+    positions = positions[~_is_stray(table, walls[positions], np.isfinite(values[positions]))]
     walls, has_value = walls[positions], np.isfinite(values[positions])
     step = times.period_seconds or _usual_step(walls)
     shift = step if _is_ending(table, times, walls, step, keys) else 0.0
+    days = walls - times.seconds[positions] if times.period_seconds and shift else None
+    ranges = (times.end_seconds - times.seconds)[positions]
+    if parts := times.hour_parts:
+        step, ranges = parts.length_seconds, np.full(len(walls), np.nan)
+        walls, shift = walls + parts.seconds[positions] + (shift and step - HOUR), shift and step
     stated = named_zone(keys.file_timezone or "") or times.zone or named_zone(keys.timezone or "")
     offsets = times.offset[positions]
     if np.isfinite(offsets).all() and times.has_year:
         begin = walls - offsets - shift
-        zone = zone_of_offsets(walls - offsets, offsets) or UTC
+        zone = zone_of_offsets(walls - offsets, offsets) or zone_of_offsets(begin, offsets) or UTC
     elif not times.has_year:
         begin, zone = walls - shift, None
     else:
-        days = walls - times.seconds[positions] if times.period_seconds and shift else None
         begin, zone = _localised(table, walls, shift, has_value, stated, days)
     # The blank row that some exports keep for the skipped hour has no instant.
-    order = np.argsort(begin, kind="stable")[: np.isfinite(begin).sum()]
-    order = order[_first_of_each(table, begin[order], positions[order], values, times)]
+    order = np.lexsort((~has_value, begin))[: np.isfinite(begin).sum()]
+    order = order[first_of_each(table, begin[order], positions[order], values, times, keys)]
     if not len(order):
         raise InputError(f"{table.name} has no row with a time that exists: check the export.")
-    ranges = (times.end_seconds - times.seconds)[positions[order]]
-    seconds = _durations(begin[order], ranges, step, bool(shift))
+    seconds = _durations(begin[order], ranges[order], step, bool(shift))
     if times.midnights is None and np.isnan(ranges).all() and _is_tariff(begin[order], step):
         seconds = np.diff(begin[order], append=begin[order[0]] + DAY)
         table.notes.append(f"{table.name}: each value was held until the next row's time.")
-    return Timeline(positions[order], begin[order] + (shift and step - seconds), seconds, zone)
+    begin = begin[order] + (shift and step - seconds)
+    return Timeline(positions[order], begin, seconds, zone, bool(shift))
 
 
 def _readable(table: Table, times: RowTimes, walls: Floats, values: Floats) -> NDArray[np.intp]:
@@ -85,6 +94,28 @@ def _readable(table: Table, times: RowTimes, walls: Floats, values: Floats) -> N
     if lost.any():
         table.notes.append(f"{cell}; left out {lost.sum():,} such rows without a readable time.")
     return np.flatnonzero(np.isfinite(walls))
+
+
+def _is_stray(table: Table, walls: Floats, has_value: Bools) -> Bools:
+    """Rows without a value that lie off the steps of the others, and so stand for no interval."""
+    known, step = np.unique(walls[has_value]), _usual_step(walls[has_value])
+    gaps = np.diff(known)
+    if has_value.all() or len(gaps) < 2 or np.mean(np.abs(gaps - step) <= 0.1 * step) < 0.5:
+        return np.zeros(len(walls), dtype=bool)
+    after = np.searchsorted(known, walls)
+    beside = known[np.clip([after - 1, after], 0, len(gaps))]
+    distance = np.abs(beside - walls).min(axis=0)
+    nearby_step = gaps[np.clip([after - 2, after - 1, after], 0, len(gaps) - 1)].min(axis=0)
+    is_stray: Bools = ~has_value & (distance > 0) & (distance < 0.9 * np.minimum(nearby_step, step))
+    # Where the blank rows keep a finer step of their own, they are gaps.
+    finer = _usual_step(walls)
+    if finer < step and np.mean(np.diff(np.unique(walls)) == finer) > 0.8:
+        is_stray &= distance % finer != 0
+    if is_stray.any():
+        table.notes.append(
+            f"{table.name}: left out {is_stray.sum():,} rows without a value between its steps."
+        )
+    return is_stray
 
 
 def _midnights_passed(seconds: Floats) -> Floats:
@@ -109,22 +140,19 @@ def _is_ending(
 ) -> bool:
     if keys.stamps is not None or np.isfinite(times.end_seconds).any():
         return keys.stamps == "end" and not np.isfinite(times.end_seconds).any()
-    if times.is_ending:
-        return True
-    first, last = walls.min() % DAY, walls.max() % DAY
     dated = times.seconds if times.midnights is None else times.seconds[~np.isnan(times.midnights)]
-    has_24 = (dated == DAY).any() and not (dated == 0).any()
-    # Whole days of UTC, shown in another zone, may also run from 01:00 to midnight.
+    if times.marks != "end" and (dated == DAY).any() and not (dated == 0).any():
+        table.notes.append(
+            f"{table.name}: its days end at 24:00, so each time was taken as the end of its "
+            "interval (`stamps` settles it)."
+        )
+        return True
+    if times.marks or keys.cumulative:  # readings of a running total are taken at their times
+        return times.marks == "end"
     names_zone = (
         times.zone or np.isfinite(times.offset).any() or "local" in times.headers[0].lower()
     )
-    if has_24 or (not names_zone and 0 < first <= step and last == 0):
-        table.notes.append(
-            f"{table.name}: its days end at midnight rather than begin there, so each time was "
-            "taken as the end of its interval (`stamps` settles it)."
-        )
-        return True
-    return False
+    return ends_unannounced(table, walls, step, bool(names_zone))
 
 
 def _localised(
@@ -137,13 +165,14 @@ def _localised(
 ) -> tuple[Floats, tzinfo | None]:
     """Instants in the stated zone, or else in a zone whose clock changes the file shows."""
     begin = walls - shift
-    for zone in [stated] if stated else COMMON_ZONES:
+    is_second = _is_second_pass(begin, has_value)
+    for zone in [stated] if stated else GUESSED_ZONES:
         if numbered_days is not None and _counts_elapsed(walls, numbered_days, has_value, zone):
             return to_nearest_instants(numbered_days, zone) + begin - numbered_days, zone
         # The end of the hour before a change is written as on the old clock, or as on the new.
-        is_second = pd.Series(begin).duplicated().to_numpy()
         readings = [to_instants(begin + late, zone, is_second) - late for late in (0.0, shift)]
         possible = [r for r in readings if not (np.isnan(r) & has_value).any()]
+        possible.sort(key=lambda instants: pd.Series(instants[has_value]).duplicated().sum())
         for instants in possible:
             if _shows_changes(begin, instants, has_value, zone):
                 return instants, zone
@@ -156,6 +185,14 @@ def _localised(
         f"{table.name} has a value at {spelt(begin[np.argmax(skipped)])}, a time that the clock "
         f'of {stated} skips: set `file_timezone` to the file\'s own, such as "UTC+1".'
     )
+
+
+def _is_second_pass(walls: Floats, has_value: Bools) -> Bools:
+    """Rows that belong after the change, should their time be one that the clock repeats."""
+    is_repeat: Bools = pd.Series(walls).duplicated().to_numpy()
+    is_in_order = (np.diff(walls[has_value]) < 0).sum() <= 1 + np.ptp(walls) // (300 * DAY)
+    went_back: Bools = is_in_order & (walls < np.maximum.accumulate(walls))
+    return is_repeat | went_back
 
 
 def _counts_elapsed(ends: Floats, midnights: Floats, has_value: Bools, zone: tzinfo) -> bool:
@@ -174,31 +211,6 @@ def _shows_changes(walls: Floats, begin: Floats, has_value: Bools, zone: tzinfo)
     steps = np.diff(instants)
     is_seen = steps[at_change] <= min(_usual_step(walls), HOUR)
     return bool(is_seen.any() and is_seen.mean() >= 0.5)
-
-
-def _first_of_each(
-    table: Table, begin: Floats, positions: NDArray[np.intp], values: Floats, times: RowTimes
-) -> Bools:
-    """Rows that repeat both time and value are dropped. Two values for one time are refused."""
-    repeats: Bools = np.diff(begin, prepend=np.nan) == 0
-    values = np.nan_to_num(values[positions], nan=np.finfo(float).max)
-    differs = repeats & (values != np.roll(values, 1))
-    if not differs.any():
-        if repeats.any():
-            table.notes.append(f"{table.name}: left out {repeats.sum():,} repeated rows.")
-        return ~repeats
-    pair = table.take(positions[np.argmax(differs) - 1 :][:2])
-    remedy = "remove one, or set `timezone` if the clock went back then"
-    for header in sorted(table.columns, key=lambda h: len(table.text(h).unique())):
-        first, second = pair.text(header).to_pylist()
-        is_label = 2 * len(table.text(header).unique()) <= len(table)
-        if first != second and is_label and 4 * repeats.sum() > len(begin):
-            key = header if header.isidentifier() else f'"{header}"'
-            remedy = f'choose with `where = {{ {key} = "{first}" }}`'
-            break
-    raise InputError(
-        f"{pair.cell(times.headers[0], 1)}, the same time as in row {pair.rows[0]}: {remedy}."
-    )
 
 
 def _durations(begin: Floats, ranges: Floats, step: float, is_ending: bool) -> Floats:

@@ -1,6 +1,7 @@
 """Which column of a session log or trip table plays which role, told by header and content."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,22 +10,32 @@ import numpy as np
 
 from ...core.errors import InputError, listing, suggest
 from ...core.problems import KeyProblemError
+from ..reference_keys import as_typed
 from ..tables.reader import Table, words_of
 from ..tables.table_layout import MISSING, is_value
 from ..times.stamp_fields import parse_stamps
+from ..units import parse_unit
 
 Columns = dict[str, tuple[str, ...]]
 """The headers that make up each role."""
 
+READING = re.compile(r"meter|reading|register|zahler|compteur|contador|stand\b|index|counter")
+
 
 @dataclass(frozen=True)
 class Role:
-    """Patterns are searched in a header's words, in lower case and joined by single spaces."""
+    """Patterns are searched in a header's words, as `plain_words` gives them."""
 
-    content: Literal["time", "value", "any"]
+    content: Literal["time", "value", "number", "any"]
     patterns: tuple[str, ...]
     """The surest first."""
     never: str = "^$"
+
+
+def plain_words(header: str) -> str:
+    """In lower case, without accents, and joined by single spaces."""
+    letters = unicodedata.normalize("NFKD", " ".join(words_of(header)))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def recognise(table: Table, roles: Mapping[str, Role], given: Columns) -> Columns:
@@ -54,11 +65,11 @@ def require_roles(table: Table, found: Columns, required: Sequence[str]) -> None
             )
 
 
-def only_column(table: Table, found: Columns, role: str) -> str:
+def only_column(table: Table, found: Columns, role: str, given: Columns) -> str:
     if len(found[role]) > 1:
+        choices = [as_typed("columns", {**given, role: header}) for header in found[role][:4]]
         raise InputError(
-            f"{table.name} has several columns that may be {role}, {listing(found[role])}: choose "
-            f'with `columns = {{ {role} = "{found[role][0]}" }}`.'
+            f"{table.name} has several columns that may be {role}: set {' or '.join(choices)}."
         )
     return found[role][0]
 
@@ -84,13 +95,20 @@ def time_kind(sample: Table, header: str) -> Literal["stamp", "date", "time", ""
     return "time" if stamps.has_time.sum() >= least else ""
 
 
+def holds_numbers(sample: Table, header: str) -> bool:
+    """Amounts, rather than times in any spelling."""
+    stamps = parse_stamps(sample.text(header))
+    is_time = (stamps.has_date | stamps.has_time) & ~(stamps.is_number & np.isnan(stamps.offset))
+    return _holds_values(sample, header) and 2 * is_time.sum() <= len(sample)
+
+
 def _ranked(sample: Table, role: Role, headers: list[str]) -> list[list[str]]:
     """The headers that match each pattern, leaving out patterns that match none."""
-    spaced = {header: " ".join(words_of(header)) for header in headers}
+    spaced = {header: plain_words(header) for header in headers}
     possible = [header for header in headers if not re.search(role.never, spaced[header])]
     ranks = [[h for h in possible if re.search(pattern, spaced[h])] for pattern in role.patterns]
-    if role.content == "value":
-        ranks = [[header for header in rank if _holds_values(sample, header)] for rank in ranks]
+    if holds := {"value": _holds_values, "number": holds_numbers}.get(role.content):
+        ranks = [[header for header in rank if holds(sample, header)] for rank in ranks]
     return [rank for rank in ranks if rank]
 
 
@@ -100,6 +118,9 @@ def _holds_values(sample: Table, header: str) -> bool:
 
 
 def _time_columns(sample: Table, headers: list[str]) -> tuple[str, ...]:
+    # A reading such as 45012.3 kWh would pass for a spreadsheet's date.
+    amounts = [h for h in headers if parse_unit(h) or READING.search(plain_words(h))]
+    headers = [h for h in headers if not (h in amounts and holds_numbers(sample, h))]
     kinds = {header: time_kind(sample, header) for header in headers}
     first = {kind: header for header, kind in reversed(kinds.items())}
     if "stamp" in first:

@@ -22,7 +22,9 @@ def stays_in(log: SessionLog, window: Window, keys: SessionsReference) -> pd.Dat
     """Name, arrival, departure, energy_kwh and power_kw, by position in the log's table."""
     positions = np.flatnonzero(log.screening.usable)
     begin, end = log.spans.begin[positions], log.spans.end[positions]
-    if not log.spans.are_instants and window.zone is not None:
+    if log.spans.are_instants:
+        window.require_known_zone(log.table.name)
+    elif window.zone is not None:
         written_seconds = end - begin
         begin, end = (to_nearest_instants(walls, window.zone) for walls in (begin, end))
         end = np.where(end > begin, end, begin + written_seconds)

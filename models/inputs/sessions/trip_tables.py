@@ -14,6 +14,7 @@ from ..tables.numerals import matches
 from ..tables.reader import Table, words_of
 from ..times.zones import DAY, spelt, to_wall
 from .column_roles import Columns, Role, described, only_column, recognise, require_roles, time_kind
+from .log_values import sampled_numbers
 from .start_and_end import clock_seconds, read_spans, with_date_column
 from .stays_in_horizon import clock_times
 from .unusable_rows import Screening, screen
@@ -39,6 +40,7 @@ ROLES = {
 }
 _KM = {"km": 1.0, "mi": 1.609344, "m": 0.001}
 _UNIT_WORDS = {"km": r"km\b|kilomet", "mi": r"miles?\b|\bmi\b|vmt", "m": r"\bm$|\bmet(er|re)s"}
+_LONGEST_USUAL_KM = 1000
 _NOT_THE_HOUSEHOLDS = 97  # NHTS codes a borrowed or hired vehicle so, and none at all below 0
 
 
@@ -65,6 +67,10 @@ def trip_columns(table: Table, given: Columns) -> Columns:
             found[role] = found[role][:1]
     if "start" in found:
         found["start"] = with_date_column(table, found["start"])
+    if "distance_km" in found and "distance_km" not in given:
+        found["distance_km"] = tuple(h for h in found["distance_km"] if not _is_odometer(table, h))
+        if not found["distance_km"]:
+            del found["distance_km"]
     household = found.pop("household", ())
     if "vehicle" in found and "vehicle" not in given:
         found["vehicle"] = (*household, *found["vehicle"])
@@ -91,7 +97,9 @@ def read_trips(table: Table, keys: TripsReference) -> TripLog:
     else:
         start, end = (clock_seconds(table, columns[role][-1]) for role in ("start", "end"))
         duration = (end - start) % DAY
-    unit, distance_km = _distances(table, only_column(table, columns, "distance_km"), keys)
+    unit, distance_km = _distances(
+        table, only_column(table, columns, "distance_km", keys.columns), keys
+    )
     faults: dict[str, Bools] = {
         "no vehicle of its own": _lacks_vehicle(table, columns["vehicle"]),
         "as a passenger": _is_passenger(table, columns),
@@ -113,6 +121,12 @@ def read_trips(table: Table, keys: TripsReference) -> TripLog:
         "distance_km": distance_km[usable],
     }
     return TripLog(pd.DataFrame(trips, index=np.flatnonzero(usable)), columns, unit, screening)
+
+
+def _is_odometer(table: Table, header: str) -> bool:
+    values = sampled_numbers(table.sample(), header)
+    in_km = re.search(r"km\b|kilomet|mile|\bmi\b", " ".join(words_of(header)))
+    return bool(in_km and 2 * (values > _LONGEST_USUAL_KM).sum() > np.isfinite(values).sum())
 
 
 def _vehicle_names(table: Table, headers: tuple[str, ...]) -> np.ndarray:

@@ -19,6 +19,7 @@ from .table_layout import SAMPLE_ROWS, Layout, find_layout, is_value
 _SEPARATORS = "\t;,|"  # among equals the first: a comma may be a decimal mark
 _HEAD_BYTES = 1_000_000
 _BLOCK_BYTES = 2**24
+_WRAPPED = re.compile(rb'(?<![^\r\n])"((?:[^"\r\n]++|"")*+)"([;,\t]*)(?![^\r\n])')
 
 
 def read_delimited(raw: bytes, name: str, keys: TableReference) -> Sheet:
@@ -26,6 +27,7 @@ def read_delimited(raw: bytes, name: str, keys: TableReference) -> Sheet:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", raw[:1000])) > 10:
         raise InputError(f"{name} is not a table: use CSV, xlsx, JSON or Parquet.")
     raw = raw.replace(b"\x00", b"").removesuffix(b"\x1a")
+    raw = _unwrapped(raw, keys.separator)
     head = raw[:_HEAD_BYTES].decode(errors="ignore")
     declared = re.match(r'"?sep=([\t -~])"?[\r\n]', head)
     separator = keys.separator or (declared[1] if declared else _separator(head))
@@ -52,6 +54,27 @@ def read_delimited(raw: bytes, name: str, keys: TableReference) -> Sheet:
     if b'"' in raw:
         _require_closed_quotes(columns, layout, separator, name)
     return Sheet(layout, columns, separator)
+
+
+def _unwrapped(raw: bytes, separator: str | None) -> bytes:
+    """A spreadsheet that did not split the lines saves each as one cell, in quotes."""
+
+    def inside(line: re.Match[bytes]) -> bytes:
+        return line[1].replace(b'""', b'"')
+
+    lines = [line for line in raw[:_HEAD_BYTES].splitlines()[:SAMPLE_ROWS] if line.strip()]
+    wrapped = [found for line in lines if (found := _WRAPPED.fullmatch(line))]
+    if 2 * len(wrapped) < len(lines):  # then these may be rows whose other cells are blank
+        wrapped = [found for found in wrapped if not found[2]]
+    texts = [inside(found).decode(errors="ignore") for found in wrapped]
+    if all(re.fullmatch(r"[-+]?[\d. ]*,?\d*|[-+]?\d{1,3}(,\d{3})+(\.\d*)?|\D*", t) for t in texts):
+        return raw
+    head = _WRAPPED.sub(inside, b"\n".join(lines)).decode(errors="ignore")
+    separator = separator or _separator(head)
+    widths = Counter(map(len, _rows(head.split("\n"), separator, SAMPLE_ROWS)))
+    width = max(widths, key=widths.__getitem__, default=0)
+    fitting = sum(len(row) == width for row in _rows(texts, separator, SAMPLE_ROWS))
+    return _WRAPPED.sub(inside, raw) if width > 1 and 2 * fitting > len(texts) else raw
 
 
 def _rows(lines: list[str], separator: str, most: int) -> list[list[str]]:

@@ -50,10 +50,8 @@ def unpacked(raw: bytes, name: str) -> bytes:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             _require_size(sum(member.file_size for member in archive.infolist()), name)
             members = [m for m in archive.namelist() if not re.search(r"^__MACOSX|/$", m)]
-            if "[Content_Types].xml" in members:
+            if "[Content_Types].xml" in members or "content.xml" in members:
                 return raw
-            if "content.xml" in members:
-                raise InputError(f"{name} is an OpenDocument file: save it as .xlsx or CSV.")
             if len(members) != 1:
                 raise InputError(f"{name} holds {listing(members)}: unpack the one to read.")
             return archive.read(members[0])

@@ -1,4 +1,4 @@
-"""One reader for tables: CSV, TSV, xlsx, JSON, Parquet, and HTML saved as .xls.
+"""One reader for tables: CSV, TSV, workbooks, JSON, Parquet, and HTML saved as .xls.
 
 A file's kind is told from its content. Cells stay text until a reader knows what a column means,
 so that a name such as `007` is never taken for a number.
@@ -21,16 +21,11 @@ from ...core.errors import InputError, listing, suggest
 from ..reference_keys import TableReference
 from .delimited import read_delimited
 from .file_text import as_utf8, read_bytes, unpacked
+from .json_tables import read_json
 from .numerals import Numbers, decimal_mark, matches, parse_numbers
-from .structured_formats import (
-    Sheet,
-    cell_text,
-    read_json,
-    read_markup,
-    read_parquet,
-    read_workbook,
-)
-from .table_layout import footer_length
+from .structured_formats import Sheet, cell_text, read_markup, read_parquet
+from .table_layout import footer_length, footer_lines
+from .workbooks import is_workbook, read_workbook
 
 _LONGEST_FOOTER = 40
 _SAMPLE_ROWS = 100
@@ -47,7 +42,8 @@ class Table:
     """Text, except from Parquet, whose columns keep their types."""
     rows: NDArray[np.int64]
     """The number of each row in its file, as a spreadsheet shows it."""
-    title_lines: list[str]
+    remarks: list[str]
+    """The lines above the header and below the rows."""
     separator: str
     decimal: str | None
     notes: list[str]
@@ -63,7 +59,7 @@ class Table:
             return typed
         wanted = squeezed(typed)
         same = [header for header in self.columns if squeezed(header) == wanted]
-        found = same or [header for header in self.columns if _has_words(header, typed)]
+        found = same or [header for header in self.columns if has_words(header, typed)]
         found = [header for header in found if matches(self.text(header), ".").any()] or found
         if len(found) == 1:
             return found[0]
@@ -106,12 +102,14 @@ class Table:
 
     def sample(self) -> "Table":
         """Rows from all over the table, to see what its columns hold."""
+        if len(self) <= _SAMPLE_ROWS:
+            return self
         # At random, as a fixed stride could meet nothing but midnights.
         spread = np.random.default_rng(0).integers(len(self), size=_SAMPLE_ROWS)
         return self.take(np.union1d(np.arange(min(len(self), _SAMPLE_ROWS)), spread))
 
     def head(self, count: int) -> "Table":
-        return self.take(np.arange(min(len(self), count)))
+        return self if len(self) <= count else self.take(np.arange(count))
 
     def has_value(self, header: str, wanted: Sequence[str]) -> Bools:
         """Rows whose cell is one of `wanted`, whatever the letter case or leading zeros."""
@@ -172,7 +170,7 @@ def squeezed(header: str) -> str:
     return "".join(words_of(header))
 
 
-def _has_words(header: str, typed: str) -> bool:
+def has_words(header: str, typed: str) -> bool:
     return bool(words_of(typed)) and f" {' '.join(words_of(typed))} " in (
         f" {' '.join(words_of(header))} "
     )
@@ -184,19 +182,17 @@ def _comparable(cell: str) -> str:
 
 
 def _sheet(raw: bytes, name: str, keys: TableReference, notes: list[str]) -> Sheet:
-    if raw.startswith(b"PK\x03\x04"):
+    if is_workbook(raw):
         return read_workbook(raw, name, keys, notes)
     if raw.startswith(b"PAR1"):
         return read_parquet(raw, name)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an Excel 97 or a locked workbook: save it as .xlsx or CSV.")
     if re.match(rb"\x80[\x02-\x05]", raw):
         raise InputError(f"{name} is a pickle, which can run code: save it as CSV or Parquet.")
     raw = as_utf8(raw, name, keys.encoding, notes)
     if re.match(rb"(?i)\s*<(\?xml|!doctype|!--|html|head|meta|body|table|div|style)", raw):
         return read_markup(raw, name, keys, notes)
     if re.match(rb'\s*(\{|\[\s*[\[{"\d\]-])', raw) or name.lower().endswith(".json"):
-        return read_json(raw, name)
+        return read_json(raw, name, keys.sheet, notes)
     return read_delimited(raw, name, keys)
 
 
@@ -260,7 +256,8 @@ def _without_footer(table: Table, sheet: Sheet) -> Table:
         f"{table.name}: left out the footer from row {table.rows[-length]} on ({label!r})."
     )
     columns = {header: column[:-length] for header, column in table.columns.items()}
-    return replace(table, columns=columns, rows=table.rows[:-length])
+    remarks = [*table.remarks, *footer_lines(last_rows[-length:], list(columns))]
+    return replace(table, columns=columns, rows=table.rows[:-length], remarks=remarks)
 
 
 def _typed(table: Table, header: str, as_text: bool) -> pd.Series:

@@ -83,10 +83,22 @@ def footer_length(last_rows: Sequence[Cells], after_blank: Sequence[bool], layou
             or (is_alone and (" " in label or column in layout.value_columns))
             or (is_out_of_place and is_set_apart)
             or (is_out_of_place and re.match(r"(?i)(min|max|mean|average|avg)", label))
+            or (is_out_of_place and not any(map(is_value, row)) and any(map(parse_unit, row)))
         ):
             break
         length += 1
     return length
+
+
+def footer_lines(rows: Sequence[Cells], headers: Sequence[str]) -> list[str]:
+    """A row of units gives a line for each column, such as `load: kW`."""
+    lines = []
+    for row in rows:
+        if _is_units_row(row) and len(headers) > 2 and _filled(row[1:]) > 1:
+            lines += [f"{header}: {unit}" for header, unit in zip(headers, row, strict=True)]
+        else:
+            lines += _lines([row])
+    return lines
 
 
 def _body(rows: Sequence[Cells]) -> tuple[int, frozenset[int]]:

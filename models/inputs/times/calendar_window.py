@@ -7,7 +7,8 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from ...core.arrays import Floats
-from .zones import DAY, midnight, spelt, to_nearest_instants, to_wall
+from ...core.errors import InputError
+from .zones import DAY, GuessedZone, midnight, spelt, to_nearest_instants, to_wall
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Window:
     def span(self) -> str:
         first, *_, last = self.wall_edges
         return f"{spelt(first)} to {spelt(last)}"
+
+    def require_known_zone(self, name: str) -> None:
+        """Before the instants of the file `name` are laid on this clock."""
+        if isinstance(self.zone, GuessedZone):
+            raise InputError(
+                f"{name} is in UTC, and the scenario's other files are in a local time whose zone "
+                "they do not name: set its `timezone` to that zone."
+            )
 
     def clock_change_note(self) -> list[str]:
         shifts = np.round(self.wall_edges - self.edges, -1)

@@ -46,11 +46,13 @@ _TIMES = [
 _ZONE = re.compile(
     r"\s*\(?(?:(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![0:./-])"
     rf"|(?P<zone>{'|'.join(OFFSET_HOURS)})\b)\)?(?:\[[\w/]+\])?"
+    r"(?(sign)(?:\s\((?:(?! - ).)*\)$)?)"  # JavaScript adds the zone's name, in any language
 )
+_LATE_YEAR = re.compile(r"\s(?P<year>0000)$")  # Wed May 16 07:04:00 CEST 2018
 _BEFORE_TIME = re.compile(r"(?:T|:|_|,?\s+(?:at\s|kl\.?\s)?)?")
 _RANGE_MARK = re.compile(r"\s*(?:[-–—/~]|to|bis)\s*")
 _SERIAL = re.compile(r"(?P<serial>00000)(?:[.,](?P<fraction>0{1,12})0*)?")
-_EPOCH = re.compile(r"(?P<epoch>0{10})(?:000|\.0+)?")
+_EPOCH = re.compile(r"(?:/Date\()?(?P<epoch>0{10})(?:000|\.0+)?(?:(?:[+-]0000)?\)/)?")
 _SERIAL_OF_1970 = 25_569
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
@@ -135,6 +137,8 @@ def _parts(shape: str) -> list[re.Match[str] | None]:
     if number := _SERIAL.fullmatch(shape) or _EPOCH.fullmatch(shape):
         return [number]
     parts, position = _one_stamp(shape, 0)
+    if parts[0] and parts[1] and (year := _LATE_YEAR.match(shape, position)):
+        return [] if parts[0].groupdict().get("year") else [*parts, year]
     if position and (mark := _RANGE_MARK.match(shape, position)):
         (_, closing_time, _), position = _one_stamp(shape, mark.end())
         return (
@@ -172,6 +176,8 @@ def _fill(stamps: Stamps, rows: NDArray[np.intp], parts: list[_Part]) -> None:
             _fill_from_number(stamps, rows, part)
         elif part.word("day") or part.word("first"):
             _fill_date(stamps, rows, part)
+        elif part.word("year"):
+            stamps.year[rows] = part.number("year")
         elif part.word("zone"):
             stamps.offset[rows] = OFFSET_HOURS[part.word("zone")] * HOUR
         elif part.word("sign"):

@@ -41,6 +41,20 @@ COMMON_ZONES = tuple(ZoneInfo(name) for name in _CLOCKS)
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
+class GuessedZone(ZoneInfo):
+    """A zone whose clock changes when a file's does.
+
+    Others change at the same hour by their own clocks, as all of North America's do. So it places
+    the change, but must never convert a time.
+    """
+
+    def __str__(self) -> str:
+        return "local time"
+
+
+GUESSED_ZONES = tuple(GuessedZone(name) for name in _CLOCKS)
+
+
 def named_zone(name: str) -> tzinfo | None:
     """`Europe/Oslo`, `CET`, `UTC` or `UTC+1`, in any letter case."""
     name = name.strip()
