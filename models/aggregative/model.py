@@ -36,7 +36,10 @@ def potential_model(market: Market, fleet: Fleet) -> pyo.ConcreteModel:
     """(29) to (33). Its minimiser is the Nash equilibrium."""
     model = _fleet_model("aggregative", fleet)
     cost = _linear_cost(model, market, fleet) + _own_squares(model, market, fleet) / 2
-    model.potential = pyo.Objective(expr=cost + _total_squares(model, market, fleet.vehicles) / 2)
+    model.potential = pyo.Objective(
+        expr=cost + _total_squares(model, market, fleet.vehicles) / 2,
+        doc="(29) Σ αx + βx²/2 + βX²/2: its minimiser is the Nash equilibrium",
+    )
     return model
 
 
@@ -125,11 +128,31 @@ def _add_vehicles(block: pyo.Block, fleet: Fleet) -> None:
     def energy_balance(_: pyo.Block, v: str) -> Any:
         return sum(efficiency[v] * x[v, t] for t in block.slots) >= sum(driving[v])
 
-    block.battery = pyo.Constraint(*cells, rule=battery)
-    block.soc_lower = pyo.Constraint(*cells, rule=lambda _, v, t: stored[v, t] >= lowest[v][t])
-    block.soc_upper = pyo.Constraint(*cells, rule=lambda _, v, t: stored[v, t] <= highest[v][t])
-    block.energy_balance = pyo.Constraint(block.vehicles, rule=energy_balance)
-    block.power_limit = pyo.Constraint(*cells, rule=lambda _, v, t: x[v, t] <= max_kwh[v][t])
+    block.battery = pyo.Constraint(
+        *cells,
+        rule=battery,
+        doc="(2), (30) stored = before + efficiency × charge − driving: the battery's energy",
+    )
+    block.soc_lower = pyo.Constraint(
+        *cells,
+        rule=lambda _, v, t: stored[v, t] >= lowest[v][t],
+        doc="(2), (30) stored ≥ capacity × soc_min: the battery's lower limit",
+    )
+    block.soc_upper = pyo.Constraint(
+        *cells,
+        rule=lambda _, v, t: stored[v, t] <= highest[v][t],
+        doc="(2), (30) stored ≤ capacity × soc_max: the battery's upper limit",
+    )
+    block.energy_balance = pyo.Constraint(
+        block.vehicles,
+        rule=energy_balance,
+        doc="(3), (31) Σ efficiency × charge ≥ Σ driving: charging covers the day",
+    )
+    block.power_limit = pyo.Constraint(
+        *cells,
+        rule=lambda _, v, t: x[v, t] <= max_kwh[v][t],
+        doc="(4), (32) charge ≤ power × time plugged in: the charger's limit",
+    )
 
 
 def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) -> None:
@@ -142,7 +165,11 @@ def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) ->
         terms = (share[v] * block.charge_kwh[v, t] for block, share in shares for v in share)
         return model.mean_kwh[t] == sum(terms)
 
-    model.aggregate = pyo.Constraint(slots, rule=aggregate)
+    model.aggregate = pyo.Constraint(
+        slots,
+        rule=aggregate,
+        doc="mean_kwh = Σ count × charge / Σ count: what the mean EV buys in a slot",
+    )
 
 
 def _linear_cost(block: pyo.Block, market: Market, fleet: Fleet) -> Any:

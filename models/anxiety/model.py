@@ -76,7 +76,11 @@ def _add_vehicles(model: pyo.ConcreteModel, stage: Stage, evs: range) -> None:
             for t in stay[n]
         )
 
-    model.energy_balance = pyo.Constraint(model.vehicles, rule=energy_balance)
+    model.energy_balance = pyo.Constraint(
+        model.vehicles,
+        rule=energy_balance,
+        doc="(6) Σ charge_kwh = energy_kwh: an EV draws its demand",
+    )
     model.disutility = pyo.Expression(model.vehicles, rule=disutility)
 
 
@@ -87,7 +91,9 @@ def _add_station_capacity(model: pyo.ConcreteModel, stage: Stage, capacity_kwh: 
     limits = {t: float(capacity_kwh[t - stage.first_slot]) for t in model.slots}
     model.capacity_kwh = pyo.Param(model.slots, initialize=limits, mutable=True)
     model.station_capacity = pyo.Constraint(
-        model.slots, rule=lambda m, t: pyo.quicksum(drawn_in[t]) <= m.capacity_kwh[t]
+        model.slots,
+        rule=lambda m, t: pyo.quicksum(drawn_in[t]) <= m.capacity_kwh[t],
+        doc="(9) Σ charge_kwh ≤ capacity_kwh: a slot's load is within the station's capacity",
     )
 
 
@@ -98,7 +104,8 @@ def _objective(model: pyo.ConcreteModel, disutility: Any) -> pyo.Objective:
     model.off_vertex = pyo.Var(initialize=0)
     # The gateway fills it. As an IMPORT suffix it would fail every plug-in that has no duals.
     model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    return pyo.Objective(expr=disutility + model.off_vertex**2)
+    doc = "(8) Σ anxiety × (sensitivity × charge² / 2 + price × charge): the drivers' disutility"
+    return pyo.Objective(expr=disutility + model.off_vertex**2, doc=doc)
 
 
 def _by(keys: list[Any], numbers: Floats) -> dict[Any, float]:

@@ -52,7 +52,9 @@ def add_kkt(
         block.upper_multiplier = pyo.Var(index, bounds=upper_bounds)
         block.headroom = pyo.Var(index, bounds=lambda _, *key: (0, upper(*key)))
         block.upper_limit = pyo.Constraint(
-            index, rule=lambda b, *key: decision[key] + b.headroom[key] == upper(*key)
+            index,
+            rule=lambda b, *key: decision[key] + b.headroom[key] == upper(*key),
+            doc="decision + headroom = upper: a follower's limit",
         )
         add_complementarity(
             block, "at_upper", block.headroom, block.upper_multiplier, binaries=binaries
@@ -63,6 +65,7 @@ def add_kkt(
             slope[decision[key]]
             == b.lower_multiplier[key] - (0 if upper is None else b.upper_multiplier[key])
         ),
+        doc="∂cost/∂decision = lower_multiplier − upper_multiplier: a follower's best choice",
     )
 
 
@@ -75,8 +78,9 @@ def add_complementarity(
     upper bounds.
     """
     index = first.index_set()
+    doc = f"{first.local_name} × {second.local_name} = 0: one of the two is zero"
     if not binaries:
-        add_exclusive(block, name, index, lambda *key: [first[key], second[key]])
+        add_exclusive(block, name, index, lambda *key: [first[key], second[key]], doc)
         return
     first_is_free = pyo.Var(index, domain=pyo.Binary)
     block.add_component(f"{name}_switch", first_is_free)
@@ -85,10 +89,15 @@ def add_complementarity(
         "second": lambda _, *key: second[key] <= second[key].ub * (1 - first_is_free[key]),
     }
     for side, rule in rules.items():
-        block.add_component(f"{name}_{side}", pyo.Constraint(index, rule=rule))
+        block.add_component(
+            f"{name}_{side}",
+            pyo.Constraint(index, rule=rule, doc=f"{doc}, by a big-M on the {side}"),
+        )
 
 
-def add_exclusive(block: pyo.Block, name: str, index: Iterable[Any], members: ByIndex) -> None:
+def add_exclusive(
+    block: pyo.Block, name: str, index: Iterable[Any], members: ByIndex, doc: str | None = None
+) -> None:
     """At each index, at most one of the non-negative variables `members(index)` is positive.
 
     No variable may be in two sets: the .nl format cannot say so, and SCIP crashes on it. Put in a
@@ -99,7 +108,7 @@ def add_exclusive(block: pyo.Block, name: str, index: Iterable[Any], members: By
         variables = members(*key)
         return variables if len(variables) > 1 else pyo.SOSConstraint.Skip
 
-    block.add_component(name, pyo.SOSConstraint(index, rule=rule, sos=1))
+    block.add_component(name, pyo.SOSConstraint(index, rule=rule, sos=1, doc=doc))
 
 
 def _unpack(key: tuple[Any, ...]) -> Any:

@@ -158,7 +158,8 @@ def install_rows(
     """
     for rule in RULES:
         model.del_component(rule)
-        model.add_component(rule, pyo.Constraint(pyo.Any))
+        doc = f"Σ slope × load ≤ room: the AC limit {rule}, linearised at one load"
+        model.add_component(rule, pyo.Constraint(pyo.Any, doc=doc))
     for number, row in enumerate(rows.rows, start=1):
         per_mw = float(np.abs(row.slopes).max()) or 1.0
         allowed = 0.0 if row.rule == "power_flow_exists" else relief

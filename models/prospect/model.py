@@ -35,13 +35,15 @@ def subgame_model(market: Market, profile: Ints) -> pyo.ConcreteModel:
         rule=lambda m, t: (
             m.total[t] == sum(m.charge[i, t] for i in m.aggregators if t >= m.start[i])
         ),
+        doc="(7) total = Σ charge: the aggregators' load in a slot",
     )
     model.potential = pyo.Objective(
         expr=sum(
             base_price[t] * model.total[t] + slope[t] / 2 * model.total[t] ** 2 for t in model.slots
         )
         + sum(slope[t] / 2 * model.charge[i, t] ** 2 for i, t in model.charging)
-        + sum(model.deviation_cost.values())
+        + sum(model.deviation_cost.values()),
+        doc="Φ, the costs (10) as one potential: its minimiser is the subgame's equilibrium",
     )
     return model
 
@@ -83,19 +85,24 @@ def _add_aggregators(model: pyo.ConcreteModel, market: Market, starts: dict[int,
     model.shortfall = pyo.Var(model.charging, within=pyo.NonNegativeReals)
 
     model.energy_demand = pyo.Constraint(
-        model.aggregators, rule=lambda m, i: m.remaining[i, m.start[i]] == draw[i]
+        model.aggregators,
+        rule=lambda m, i: m.remaining[i, m.start[i]] == draw[i],
+        doc="(4) remaining = need / efficiency at an aggregator's start",
     )
     model.energy_balance = pyo.Constraint(
         model.charging,
         rule=lambda m, i, t: (
             m.remaining[i, t] - m.charge[i, t] == (m.remaining[i, t + 1] if t < last else 0)
         ),
+        doc="(4) remaining − charge = the next remaining, which ends at 0",
     )
     model.target = pyo.Expression(
         model.charging, rule=lambda m, i, t: pace[i][t] * m.remaining[i, t]
     )
     model.below_target = pyo.Constraint(
-        model.charging, rule=lambda m, i, t: m.shortfall[i, t] >= m.target[i, t] - m.charge[i, t]
+        model.charging,
+        rule=lambda m, i, t: m.shortfall[i, t] >= m.target[i, t] - m.charge[i, t],
+        doc="(8) shortfall ≥ target − charge: the lag behind an even pace",
     )
     model.deviation_cost = pyo.Expression(
         model.aggregators,

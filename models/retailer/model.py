@@ -82,7 +82,9 @@ def optimum_model(market: Market, customers: Fleet) -> pyo.ConcreteModel:
     need_slots = dict(zip(customers.names, customers.need_slots.tolist(), strict=True))
     charging_slots = _sums((i, part * model.share[i, h]) for (i, h), part in presence.items())
     model.need = pyo.Constraint(
-        list(need_slots), rule=lambda _, i: charging_slots[i] == need_slots[i]
+        list(need_slots),
+        rule=lambda _, i: charging_slots[i] == need_slots[i],
+        doc="(1) a customer's charging over its stay meets its need",
     )
     full_kw = customers.presence * (customers.count * customers.power_kw)[:, None]
     add_load(model, market, by_pair(customers.names, full_kw))
@@ -113,8 +115,16 @@ def add_needs(model: pyo.Block, limits: Limits, felt_price: Callable[[str, int],
         return {i: mean[i] - target for i, target in zip(mean, needs.target.tolist(), strict=True)}
 
     exact, at_most = above_target(limits.exact), above_target(limits.at_most)
-    model.need = pyo.Constraint(list(exact), rule=lambda _, i: exact[i] == 0)
-    model.battery_limit = pyo.Constraint(list(at_most), rule=lambda _, i: at_most[i] >= 0)
+    model.need = pyo.Constraint(
+        list(exact),
+        rule=lambda _, i: exact[i] == 0,
+        doc="(1) a customer's charging over its stay meets its need",
+    )
+    model.battery_limit = pyo.Constraint(
+        list(at_most),
+        rule=lambda _, i: at_most[i] >= 0,
+        doc="(1), relaxed: mean price ≥ target, so no battery overfills",
+    )
 
 
 def add_load(model: pyo.Block, market: Market, full_kw: Mapping[tuple[str, int], float]) -> None:
@@ -123,7 +133,11 @@ def add_load(model: pyo.Block, market: Market, full_kw: Mapping[tuple[str, int],
     parts = {(i, h): kw / unit_kw[h] for (i, h), kw in full_kw.items()}
     load = _sums((h, part * model.share[i, h]) for (i, h), part in parts.items())
     model.relative_load = pyo.Var(list(load), bounds=(0, None))
-    model.balance = pyo.Constraint(list(load), rule=lambda m, h: m.relative_load[h] == load[h])
+    model.balance = pyo.Constraint(
+        list(load),
+        rule=lambda m, h: m.relative_load[h] == load[h],
+        doc="relative_load = Σ power × share / full load: the EVs' load in a slot",
+    )
     model.ev_load_kw = pyo.Expression(
         model.slots, rule=lambda m, h: unit_kw[h] * m.relative_load[h] if h in load else 0
     )
@@ -133,7 +147,11 @@ def add_profit(model: pyo.Block, market: Market, revenue_per_hour: Iterable[Any]
     hours, a = market.horizon.step_hours, market.scenario.retailer.cost_coefficient
     model.revenue = pyo.Expression(expr=hours * sum(revenue_per_hour))
     model.generation_cost = pyo.Expression(expr=hours * a * _squared_load(model, market))
-    model.profit = pyo.Objective(expr=model.revenue - model.generation_cost, sense=pyo.maximize)
+    model.profit = pyo.Objective(
+        expr=model.revenue - model.generation_cost,
+        sense=pyo.maximize,
+        doc="(6) revenue − generation_cost: the retailer's payoff",
+    )
 
 
 def by_pair(names: Any, matrix: Floats) -> dict[tuple[str, int], float]:

@@ -112,7 +112,11 @@ def _add_ordering(model: pyo.Block, weight: dict[str, float]) -> None:
         for (left, at_left, _), (middle, at_middle, i), (right, at_right, _) in triples:
             along = (middle - left) / (right - left)
             cuts[i, h] = at_middle >= (1 - along) * at_left + along * at_right
-    model.ordering = pyo.Constraint(list(cuts), rule=lambda _, *pair: cuts[pair])
+    model.ordering = pyo.Constraint(
+        list(cuts),
+        rule=lambda _, *pair: cuts[pair],
+        doc="felt_price ≥ its neighbours' chord: min(price, weight) is concave in the weight",
+    )
 
 
 def _by_level(players: Fleet, level: Ints, amounts: Floats) -> Floats:

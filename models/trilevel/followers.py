@@ -87,7 +87,11 @@ def add_capacity(block: pyo.Block, market: Market, stations: Sequence[int]) -> N
         for j in stations
         if market.capacity[j] < np.inf
     }
-    block.capacity = pyo.Constraint(list(capacity), rule=lambda b, j: b.sales[j] <= capacity[j])
+    block.capacity = pyo.Constraint(
+        list(capacity),
+        rule=lambda b, j: b.sales[j] <= capacity[j],
+        doc="sales ≤ capacity: a station's limit",
+    )
 
 
 def purchases(block: pyo.Block, market: Market, group: int) -> list[Any]:

@@ -42,12 +42,16 @@ def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.Concrete
     if binaries:
         _add_incentive_steps(model, operator)
     if operator.instrument == "surcharge":
-        model.surcharges = pyo.Objective(expr=-sum(model.incentive.values()))
+        model.surcharges = pyo.Objective(
+            expr=-sum(model.incentive.values()), doc="−Σ incentive: the surcharges, in total"
+        )
         return model
     _add_payouts(model, operator.step, binaries)
     if reaction:
         _add_payout_floors(model, market, reaction)
-    model.payout = pyo.Objective(expr=sum(model.paid.values()))  # (11)
+    model.payout = pyo.Objective(
+        expr=sum(model.paid.values()), doc="(11) Σ incentive × load_mw: the operator's cost"
+    )
     return model
 
 
@@ -69,20 +73,33 @@ def _add_independent_stations(
     )
     on, incentive_on = model.on_branch, model.branch_incentive
 
-    model.one_branch = pyo.Constraint(model.stations, rule=lambda _, j: sum(on[j, :]) == 1)
+    model.one_branch = pyo.Constraint(
+        model.stations,
+        rule=lambda _, j: sum(on[j, :]) == 1,
+        doc="Σ on_branch = 1: a station is on one branch of its best price",
+    )
     if not binaries:
-        add_exclusive(model, "only_one_branch", model.stations, lambda j: list(on[j, :]))
+        doc = "SOS1 of on_branch: a station is on no mixture of branches"
+        add_exclusive(model, "only_one_branch", model.stations, lambda j: list(on[j, :]), doc)
     model.branch_first = pyo.Constraint(
-        model.branches, rule=lambda _, *k: incentive_on[k] >= branch[k].first * on[k]
+        model.branches,
+        rule=lambda _, *k: incentive_on[k] >= branch[k].first * on[k],
+        doc="branch_incentive ≥ first × on_branch: where a branch begins",
     )
     model.branch_last = pyo.Constraint(
-        model.branches, rule=lambda _, *k: incentive_on[k] <= branch[k].last * on[k]
+        model.branches,
+        rule=lambda _, *k: incentive_on[k] <= branch[k].last * on[k],
+        doc="branch_incentive ≤ last × on_branch: where a branch ends",
     )
     model.incentive_of_branch = pyo.Constraint(
-        model.stations, rule=lambda m, j: m.incentive[j] == sum(incentive_on[j, :])
+        model.stations,
+        rule=lambda m, j: m.incentive[j] == sum(incentive_on[j, :]),
+        doc="incentive = Σ branch_incentive: only the chosen branch holds one",
     )
 
-    @model.Constraint(model.stations)  # type: ignore[untyped-decorator]
+    doc = "price = base + slope × incentive on the chosen branch: a station's best price"
+
+    @model.Constraint(model.stations, doc=doc)  # type: ignore[untyped-decorator]
     def best_price(m: Any, j: str) -> Any:
         lines = enumerate(of_station[j])
         return m.price[j] == sum(b.base * on[j, k] + b.slope * incentive_on[j, k] for k, b in lines)
@@ -109,7 +126,9 @@ def _add_loads(model: pyo.ConcreteModel, market: Market) -> None:
     bounds = {j: (0, mw) for j, mw in zip(market.stations, most_mw.tolist(), strict=True)}
     model.load_mw = pyo.Var(model.stations, bounds=bounds)
     model.station_load = pyo.Constraint(
-        model.stations, rule=lambda m, j: m.load_mw[j] == market.mw_per_unit * m.sales[j]
+        model.stations,
+        rule=lambda m, j: m.load_mw[j] == market.mw_per_unit * m.sales[j],
+        doc="load_mw = mw_per_unit × Σ units: a station's load",
     )
 
 
@@ -120,10 +139,14 @@ def _add_strict_preference(model: pyo.ConcreteModel, margin: float, binaries: bo
     model.units_elsewhere = pyo.Var(pairs, bounds=lambda _, i, j: (0, most_units[i]))
     model.margin_missed = pyo.Var(pairs, bounds=(0, margin))
     model.bought_elsewhere = pyo.Constraint(
-        pairs, rule=lambda m, i, j: m.units_elsewhere[i, j] == sum(m.units[i, :]) - m.units[i, j]
+        pairs,
+        rule=lambda m, i, j: m.units_elsewhere[i, j] == sum(m.units[i, :]) - m.units[i, j],
+        doc="units_elsewhere = Σ units − units here: what a group buys at other stations",
     )
     model.preference = pyo.Constraint(
-        pairs, rule=lambda m, i, j: m.lower_multiplier[i, j] + m.margin_missed[i, j] >= margin
+        pairs,
+        rule=lambda m, i, j: m.lower_multiplier[i, j] + m.margin_missed[i, j] >= margin,
+        doc="lower_multiplier + margin_missed ≥ tie_margin: how much worse a station is",
     )
     add_complementarity(
         model, "strict_choice", model.units_elsewhere, model.margin_missed, binaries=binaries
@@ -143,6 +166,7 @@ def _add_incentive_steps(model: pyo.ConcreteModel, operator: Operator) -> None:
             m.incentive[j]
             == sign * operator.step * sum(2**b * m.digit[k, b] for k, b in digits if k == j)
         ),
+        doc="|incentive| = step × Σ 2^b digit: a whole number of steps",
     )
 
 
@@ -154,13 +178,19 @@ def _add_payouts(model: pyo.ConcreteModel, step: float, binaries: bool) -> None:
     model.digit_load_mw = pyo.Var(model.digits, domain=pyo.NonNegativeReals)
     product, load, digit = model.digit_load_mw, model.load_mw, model.digit
     model.digit_load_at_least = pyo.Constraint(
-        model.digits, rule=lambda _, j, b: product[j, b] >= load[j] - load[j].ub * (1 - digit[j, b])
+        model.digits,
+        rule=lambda _, j, b: product[j, b] >= load[j] - load[j].ub * (1 - digit[j, b]),
+        doc="digit_load_mw ≥ load_mw where the digit is 1",
     )
     model.digit_load_at_most = pyo.Constraint(
-        model.digits, rule=lambda _, j, b: product[j, b] <= load[j]
+        model.digits,
+        rule=lambda _, j, b: product[j, b] <= load[j],
+        doc="digit_load_mw ≤ load_mw: the product digit × load, from above",
     )
     model.digit_load_only_if = pyo.Constraint(
-        model.digits, rule=lambda _, j, b: product[j, b] <= load[j].ub * digit[j, b]
+        model.digits,
+        rule=lambda _, j, b: product[j, b] <= load[j].ub * digit[j, b],
+        doc="digit_load_mw = 0 where the digit is 0",
     )
     model.paid = pyo.Expression(
         model.stations,
@@ -179,4 +209,5 @@ def _add_payout_floors(
     model.payout_floor = pyo.Constraint(
         model.stations,
         rule=lambda m, j: m.paid[j] >= sum(needed[i, j] * m.units[i, j] for i in m.groups),
+        doc="paid ≥ Σ winning incentive × load: a cut that excludes no play",
     )

@@ -21,6 +21,8 @@ SLOW = (
     "trilevel-feeder-milp",
     "trilevel-feeder-mpec-competitive",
     "prospect-twenty-car-parks",
+    "prospect-alpha-range",  # this and the next have the model of five-car-parks
+    "prospect-own-alphas",
 )
 VARIANTS = {
     ("trilevel", "mpec"): [{"conduct": c} for c in ("independent", "competitive", "cooperative")],
@@ -62,3 +64,5 @@ def test_every_format_gives_the_models_optimum(
                 found[reader, ending] = sign * read_back(reader, path)
     assert found == pytest.approx(dict.fromkeys(found, solution.objective), rel=1e-6, abs=1e-6)
     assert "separated" not in (tmp_path / "model.lp").read_text(encoding="utf-8")
+    families = model.component_objects((pyo.Objective, pyo.Constraint, pyo.SOSConstraint))
+    assert [family.name for family in families if not family.doc] == []

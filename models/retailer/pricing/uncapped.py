@@ -54,7 +54,10 @@ class UncappedProblem:
         model = mpec_model(self.market, self.limits)
         if self.least_shortfall_kwh:
             least = self.least_shortfall_kwh / self.market.players_energy_kwh
-            model.least_shortfall = pyo.Constraint(expr=model.relative_shortfall <= least)
+            model.least_shortfall = pyo.Constraint(
+                expr=model.relative_shortfall <= least,
+                doc="shortfall ≤ its least: batteries are filled as far as prices can",
+            )
         return model
 
     def search(self, model: pyo.ConcreteModel, options: Options) -> Solution:

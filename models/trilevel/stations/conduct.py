@@ -43,14 +43,21 @@ def _add_competitive_margins(model: pyo.ConcreteModel, market: Market) -> None:
     a price cut would win it at least 1 / (2 a2) for each unit of money.
     """
     flattest = 2 * float(market.satiation.max())
-    model.no_loss = pyo.Constraint(model.stations, rule=lambda m, j: m.margin[j] >= 0)
+    model.no_loss = pyo.Constraint(
+        model.stations,
+        rule=lambda m, j: m.margin[j] >= 0,
+        doc="margin ≥ 0: no station prices below its cost",
+    )
     model.unspent_margin = pyo.Var(model.price.index_set(), domain=pyo.NonNegativeReals)
     model.unspent_only_if_free = pyo.Constraint(
-        model.stations, rule=lambda m, j: m.unspent_margin[j] <= m.held_by_floor[j]
+        model.stations,
+        rule=lambda m, j: m.unspent_margin[j] <= m.held_by_floor[j],
+        doc="unspent_margin ≤ held_by_floor: only a price of 0 leaves margin unspent",
     )
     model.no_idle_margin = pyo.Constraint(
         model.stations,
         rule=lambda m, j: m.margin[j] - _rent(m, j) <= flattest * m.sales[j] + m.unspent_margin[j],
+        doc="margin − rent ≤ 2 a2 × sales + unspent_margin: an idle station prices at cost",
     )
 
 
@@ -71,11 +78,15 @@ def _add_limit_multipliers(model: pyo.ConcreteModel, market: Market) -> None:
     model.capacity_multiplier = pyo.Var(limited, domain=pyo.NonNegativeReals)
     model.spare_capacity = pyo.Var(limited, bounds=lambda _, j: (0, capacity[j]))
     model.capacity_left = pyo.Constraint(
-        limited, rule=lambda m, j: m.sales[j] + m.spare_capacity[j] == capacity[j]
+        limited,
+        rule=lambda m, j: m.sales[j] + m.spare_capacity[j] == capacity[j],
+        doc="sales + spare_capacity = capacity: a station's limit",
     )
     model.held_by_floor = pyo.Var(model.price.index_set(), domain=pyo.NonNegativeReals)
     model.floor_only_if_free = pyo.Constraint(
-        model.stations, rule=lambda m, j: m.floor_multiplier[j] <= m.held_by_floor[j]
+        model.stations,
+        rule=lambda m, j: m.floor_multiplier[j] <= m.held_by_floor[j],
+        doc="floor_multiplier ≤ held_by_floor: the floor binds only at a price of 0",
     )
     add_complementarity(model, "at_price_floor", model.price, model.held_by_floor)
     add_complementarity(model, "at_capacity", model.spare_capacity, model.capacity_multiplier)
@@ -96,10 +107,13 @@ def _add_coalition(
         response = 2 * satiation[i] * ((1 - gamma) * b.shift[i, j] + gamma * sum(b.shift[i, :]))
         return earned + response + b.hold_up[i, j] - b.hold_down[i, j] == 0
 
-    block.no_gain_from_units = pyo.Constraint(pairs, rule=no_gain_from_units)
+    block.no_gain_from_units = pyo.Constraint(
+        pairs, rule=no_gain_from_units, doc="∂ Lagrangian / ∂ units = 0: no sale adds to the profit"
+    )
     block.no_gain_from_price = pyo.Constraint(
         members,
         rule=lambda b, j: model.sales[j] + sum(b.shift[:, j]) + model.floor_multiplier[j] == 0,
+        doc="sales + Σ shift + floor_multiplier = 0: no change of price adds to the profit",
     )
     _add_multiplier_signs(block, model)
 
@@ -114,18 +128,27 @@ def _add_multiplier_signs(block: pyo.Block, model: pyo.ConcreteModel) -> None:
     pairs, cases = model.units.index_set(), ("buying", "not_buying", "at_kink")
     for case in cases:
         block.add_component(case, pyo.Var(pairs, domain=pyo.NonNegativeReals))
-    add_exclusive(block, "one_case", pairs, lambda *k: [block.component(c)[k] for c in cases])
+    doc = "SOS1 of buying, not_buying and at_kink: a group is in one case at each station"
+    add_exclusive(block, "one_case", pairs, lambda *k: [block.component(c)[k] for c in cases], doc)
     block.shift_if_buying = pyo.Constraint(
-        pairs, rule=lambda b, *k: model.units[k] + b.shift_down[k] <= b.buying[k]
+        pairs,
+        rule=lambda b, *k: model.units[k] + b.shift_down[k] <= b.buying[k],
+        doc="units + shift_down ≤ buying: both are 0 unless the group buys",
     )
     block.hold_if_not_buying = pyo.Constraint(
-        pairs, rule=lambda b, *k: model.lower_multiplier[k] + b.hold_down[k] <= b.not_buying[k]
+        pairs,
+        rule=lambda b, *k: model.lower_multiplier[k] + b.hold_down[k] <= b.not_buying[k],
+        doc="lower_multiplier + hold_down ≤ not_buying: both are 0 unless it stays away",
     )
     block.signs_at_kink = pyo.Constraint(
-        pairs, rule=lambda b, *k: b.shift_up[k] <= b.buying[k] + b.at_kink[k]
+        pairs,
+        rule=lambda b, *k: b.shift_up[k] <= b.buying[k] + b.at_kink[k],
+        doc="shift_up ≤ buying + at_kink: it is 0 where the group stays away",
     )
     block.other_signs_at_kink = pyo.Constraint(
-        pairs, rule=lambda b, *k: b.hold_up[k] <= b.not_buying[k] + b.at_kink[k]
+        pairs,
+        rule=lambda b, *k: b.hold_up[k] <= b.not_buying[k] + b.at_kink[k],
+        doc="hold_up ≤ not_buying + at_kink: it is 0 where the group buys",
     )
 
 
@@ -136,7 +159,8 @@ def add_joint_deviation_cut(model: pyo.ConcreteModel, market: Market, better: Pl
     offers = zip(market.stations, margins, better.sales.tolist(), strict=True)
     block.gains_nothing = pyo.Constraint(
         expr=sum(model.margin[j] * model.sales[j] for j in market.stations)
-        >= sum((margin + model.incentive[j]) * sales for j, margin, sales in offers)
+        >= sum((margin + model.incentive[j]) * sales for j, margin, sales in offers),
+        doc="margin × sales ≥ the profit at other prices: that deviation does not pay",
     )
 
 
@@ -153,11 +177,13 @@ def add_own_deviation_cut(
     prices = {j: (block if j == station else model).price[j] for j in market.stations}
     add_groups(block, market, prices)
     block.reaches_target = pyo.Constraint(
-        expr=block.sales[station] + block.unsold[station] == target_units
+        expr=block.sales[station] + block.unsold[station] == target_units,
+        doc="sales + unsold = target: what the deviating station sells",
     )
     add_complementarity(block, "unsold_only_if_free", block.price, block.unsold)
     margin = model.margin[station] - model.price[station] + block.price[station]
     block.gains_nothing = pyo.Constraint(
         expr=model.margin[station] * model.sales[station]
-        >= margin * (target_units - block.unsold[station])
+        >= margin * (target_units - block.unsold[station]),
+        doc="margin × sales ≥ the profit at other prices: that deviation does not pay",
     )
