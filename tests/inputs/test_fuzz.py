@@ -27,6 +27,12 @@ SAMPLES = {
     "series": "Date,Hour,Load [MW]\n" + "".join(f"2023-06-14,{h + 1},{h}.5\n" for h in range(24)),
     "ranges": "time,kW\n" + "".join(f"2023-06-14 {h}:00 - {h + 1}:00,{h}\n" for h in range(24)),
     "json": json.dumps({"d": [{"t": f"2023-06-14T{h:02d}:00+02:00", "v": h} for h in range(24)]}),
+    "nested": json.dumps(
+        [{"day": "2023-06-14", "rows": [{"hour": 0, "v": {"kw": 1}}, {"hour": 1}]}]
+    ),
+    "numbers": "".join(f"2023;6;14;{n // 4};{n % 4 + 1};{n}.5\n" for n in range(16)) + "In W\n",
+    "readings": "a,b,x (kWh),y (kWh)\n"
+    + "".join(f"2023-06-14 {h}:10,2023-06-14 {2 * h}:00,{h}00,{h + 1}00\n" for h in (5, 6, 7)),
     "html": "<table><tr><th>time<th>kW<tr><td>00:00<td rowspan=2>1<tr><td>12:00</table>",
     "players": "name,arrival,departure,energy_kwh,power_kw\na,8:30,12:00,5,3\nb,9:00,7 PM,6,7.4\n",
     "vehicles": 'capacity_kwh,power_kw,soc_initial,driving_kwh\n60,7,0.5,"[0, 1]"\n40,3,0.4,2 0\n',

@@ -66,7 +66,7 @@ def _clock(head: Table, header: str) -> str:
 def _times_of_day(head: Table, header: str) -> Floats:
     stamps = parse_stamps(head.text(header))
     if stamps.has_time.any() or not re.search(r"(?i)hour|\bh[erb]\b", header):
-        return np.where(stamps.is_number & np.isnan(stamps.offset), np.nan, stamps.seconds)
+        return stamps.seconds
     cells = head.text(header).to_pylist()
     return np.array([int(c) * HOUR if re.fullmatch("[0-9]{1,2}", c) else np.nan for c in cells])
 

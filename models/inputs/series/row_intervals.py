@@ -15,6 +15,7 @@ from ..times.zones import (
     DAY,
     GUESSED_ZONES,
     HOUR,
+    fixed_zone,
     named_zone,
     spelt,
     to_instants,
@@ -180,10 +181,12 @@ def _localised(
             return possible[0], zone
     if stated is None:
         return begin, None
-    skipped = np.isnan(to_instants(begin, stated)) & has_value
+    skipped = begin[np.argmax(np.isnan(to_instants(begin, stated)) & has_value)]
+    day_before = np.array([skipped - DAY])
+    standard = fixed_zone((day_before - to_nearest_instants(day_before, stated))[0])
     raise InputError(
-        f"{table.name} has a value at {spelt(begin[np.argmax(skipped)])}, a time that the clock "
-        f'of {stated} skips: set `file_timezone` to the file\'s own, such as "UTC+1".'
+        f"{table.name} has a value at {spelt(skipped)}, a time that the clock of {stated} skips: "
+        f'set `file_timezone` to "{standard}" if it keeps standard time, or else to its own zone.'
     )
 
 

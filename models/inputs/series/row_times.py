@@ -177,7 +177,8 @@ def _with_marks(
         f"{table.name}: {header} agrees with {twin}, so each time was taken as the end of its "
         "interval (`stamps` settles it)."
     )
-    times = replace(times, end_seconds=np.full(len(table), np.nan))
+    headers = list(dict.fromkeys([*times.headers, twin]))
+    times = replace(times, headers=headers, end_seconds=np.full(len(table), np.nan))
     has_dates = parse_stamps(table.head(9).text(twin)).has_date.any()
     if not has_dates or is_in_utc(table, header) == is_in_utc(table, twin):
         return times

@@ -17,7 +17,7 @@ PUBLISHED = "updat|creat|publi|generat|modif"
 _MOST_DETAILS = 20
 _DATE = re.compile(
     r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-./]\d\d?[-./]\d{4}|(19|20)\d\d[01]\d[0-3]\d(\D|$)|/Date\("
-    r"|.{0,15}\b\d{4},? \d\d?:\d\d"
+    r"|.{0,15}\b\d{4},? \d\d?:\d\d|\d\d?\.?[- ][^\W\d]{3,9}\.?[- ]\d{4}|[^\W\d]{3,9} \d\d?, \d{4}"
 )
 _ENERGY = re.compile(r"(?i)energ|wh(?-i:(?![a-z]))|consum|meter.?st")
 

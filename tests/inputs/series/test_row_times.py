@@ -108,6 +108,10 @@ ENDS = {
     "in UTC beside local ends": ("Local end,GMT,kW", lambda t: f"{t:%F %R},{t + 6 * HOUR:%F %R}"),
     "beside offsets": ("Time,End,kW", lambda t: f"{t:%F %R}+02:00,{t - 2 * HOUR:%F %R}Z"),
     "beside its twin": ("Timestamp,PeriodEnd,kW", lambda t: f"{t:%F %R},{t:%F %R}"),
+    "beside a serial": (
+        "Time,End,kW",
+        lambda t: f"{t:%F %R},{45426 + t.hour / 24 + t.minute / 1440}",
+    ),
     "beside a clock": ("Date,Time,Time to,kW", lambda t: f"{t:%F,%R,%R}"),
     "beside an hour": ("Stamp,HE,kW", lambda t: f"{t:%F %R},{(t - QUARTER).hour + 1}"),
     "glued": ("intervalend,kW", lambda t: f"{t:%F %R}"),
@@ -158,6 +162,13 @@ def test_ends_when_the_clock_changes(inspect, zone, day, slots, on_new_clock, is
     keys = {"timezone": zone} if is_zone_stated else {}
     facts = inspect(table("End,kW", line, day, slots, zone=zone), day=day, **keys)
     assert whole_day(facts) == (15, slots, 0, slots - 1)
+
+
+def test_the_suggested_zone_of_a_file_in_standard_time(inspect, remedies):
+    text = table("Time,kW", lambda t, v: f"{t:%F %R},{v}", "2024-03-10", 48, HOUR)
+    local = {"timezone": "America/Denver", "day": "2024-03-10"}
+    (keys,) = remedies(inspect, text, **local)
+    assert whole_day(inspect(text, **local, **keys)) == (60, 23, 0, 22)
 
 
 def test_a_running_total_at_end_times(write, retailer):

@@ -42,6 +42,7 @@ SERIES = {
     "days of hours": [
         {"date": d, "rows": hours(d, lambda t, h, v: {"hour": h, "kw": v})} for d in DAYS
     ],
+    "days by name": [{"day": f"{d[-2:]} May 2024", "values": hours(d, bare)} for d in DAYS],
     "days of numbers": {"days": [{"day": d, "values": hours(d, bare)} for d in DAYS]},
     "days with an energy": [
         {"start": f"{d}T00:00", "end": f"{d}T23:59", "kwh": 9, "rows": hours(d, timed)}
