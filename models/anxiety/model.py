@@ -8,6 +8,7 @@
 | ρ^s_n       | sensitivity[n]   | price sensitivity                                 |
 | E^r_n / η_c | energy_kwh[n]    | energy to draw: the demand, or a fair share of it |
 | Δt p^c_t    | capacity_kwh[t]  | energy that the station can give in slot t        |
+| none        | off_vertex       | always 0: it keeps HiGHS from cycling             |
 
 The congestion price λ_t, per kWh, is minus the dual of `station_capacity[t]`.
 """

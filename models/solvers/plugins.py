@@ -26,8 +26,13 @@ _STATUS: dict[Any, Status] = {
     TerminationCondition.unbounded: "unbounded",
     TerminationCondition.maxTimeLimit: "time_limit",
 }
-# By a word in the plug-in's name. Left alone, these would stop at a gap of 1e-4.
-_GAP_OPTION = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "xpress": "miprelstop"}
+# By a word in the plug-in's name. Left alone, three stop at a gap of 1e-4, and SCIP only at 0.
+_GAP_OPTION = {
+    "highs": "mip_rel_gap",
+    "gurobi": "MIPGap",
+    "xpress": "miprelstop",
+    "scip_": "limits/gap",
+}
 _ONE_AT_A_TIME = threading.Lock()  # plug-ins redirect the whole process's output while they run
 
 

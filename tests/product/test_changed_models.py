@@ -66,6 +66,11 @@ def test_pyomos_own_plugins_solve_a_built_model(game, plugin):
     assert pyo.value(the_objective(model)) == pytest.approx(expected, rel=1e-5)
 
 
+def test_scips_plugin_is_given_a_gap_that_it_can_reach():
+    scenario = evgames.load("retailer", "420-different")
+    assert evgames.solve(scenario, solver="scip_direct", time_limit_s=60).certificate.certified
+
+
 def test_a_suffix_that_asks_for_duals_is_filled_whatever_the_solver():
     scenario, model, _ = built("anxiety")
     expected = [model.dual[row] for row in model.energy_balance.values()]
