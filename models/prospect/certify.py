@@ -14,7 +14,7 @@ from ..core.limits import require_within
 from ..core.options import Options
 from ..core.result import Tables
 from .market import Market
-from .profiles import all_profiles, support
+from .profiles import LEAST_PROBABILITY, all_profiles, logs_of, support
 from .scenario import ProspectScenario
 from .starts.selection import MAX_TABLE_COSTS
 from .starts.weighting import Outlook, alternatives
@@ -25,11 +25,17 @@ from .subgames.best_response import best_response
 def certify(scenario: ProspectScenario, tables: Tables, options: Options) -> Certificate:
     market = Market.of(scenario)
     schedule = read_schedule(tables, market.names, market.slots)
-    return certify_play(scenario, market, _read_mix(market, tables), schedule, options)
+    stated, stated_logs = _read_mix(market, tables)
+    return _certify_play(scenario, market, stated, stated_logs, schedule, options)
 
 
-def certify_play(
-    scenario: ProspectScenario, market: Market, stated: Floats, schedule: Floats, options: Options
+def _certify_play(
+    scenario: ProspectScenario,
+    market: Market,
+    stated: Floats,
+    stated_logs: Floats,
+    schedule: Floats,
+    options: Options,
 ) -> Certificate:
     """`stated` are the start probabilities. If they are mixed, `schedule` is the expected one."""
     subgames = Subgames(market, options.for_checks())
@@ -42,14 +48,15 @@ def certify_play(
         return Certificate(tuple(checks), scenario.tolerance)
 
     mix /= mix.sum(axis=1, keepdims=True)
-    choices = [alternatives(market, mix, player) for player in range(market.players)]
+    log_mix = np.where(is_open & (mix < LEAST_PROBABILITY), stated_logs, logs_of(mix))
+    choices = [alternatives(market, log_mix, player) for player in range(market.players)]
     require_within(
         sum(math.prod(map(len, own)) for own in choices),
         MAX_TABLE_COSTS // market.players,
         "subgames to certify",
         "give fewer starts a positive probability",
     )
-    played = all_profiles(support(mix))
+    played = all_profiles(support(log_mix))
     checks.append(
         violation_check(
             "needs, limits and starts are kept",
@@ -63,17 +70,17 @@ def certify_play(
     else:
         checks.append(_is_expectation(subgames, played, mix, schedule))
 
-    outlooks, references = _outlooks(subgames, mix, choices)
+    outlooks, references = _outlooks(subgames, log_mix, choices)
     if len(played) == 1:
         # Staying costs what the stated schedule costs, whatever the subgame's equilibrium is.
         outlooks = [
-            replace(outlook, costs=np.where(outlook.probabilities > 0, cost, outlook.costs))
+            replace(outlook, costs=np.where(outlook.is_played, cost, outlook.costs))
             for outlook, cost in zip(outlooks, market.costs(played[0], schedule), strict=True)
         ]
     no_better_start = gain_check(
         "no better start, under its own weighting",
         market.names,
-        gains=[outlook.gain for outlook in outlooks],
+        gains=[outlook.regret for outlook in outlooks],
         payoffs=[outlook.cost for outlook in outlooks],
         floor=market.cost_floor,
     )
@@ -135,7 +142,7 @@ def _is_expectation(subgames: Subgames, played: Ints, mix: Floats, schedule: Flo
 
 
 def _outlooks(
-    subgames: Subgames, mix: Floats, choices: list[list[Ints]]
+    subgames: Subgames, log_mix: Floats, choices: list[list[Ints]]
 ) -> tuple[list[Outlook], Check]:
     """Solve afresh each subgame played or one deviation away, and check each of them too."""
     market = subgames.market
@@ -151,7 +158,7 @@ def _outlooks(
     costs, faults = np.concatenate(subgames.measure(profiles, costs_and_faults), axis=1)
     positions = np.split(position.ravel(), np.cumsum([len(block) for block in blocks[:-1]]))
     outlooks = [
-        Outlook.of(market, mix, player, market.alpha[player], costs[rows, player])
+        Outlook.of(market, log_mix, player, market.alpha[player], costs[rows, player])
         for player, rows in enumerate(positions)
     ]
     check = gain_check(
@@ -164,14 +171,22 @@ def _outlooks(
     return outlooks, replace(check, count=faults.size)
 
 
-def _read_mix(market: Market, tables: Tables) -> Floats:
-    """Table `starts` as aggregators × slots. A start without a row has no probability."""
+def _read_mix(market: Market, tables: Tables) -> tuple[Floats, Floats]:
+    """Table `starts` as aggregators × slots, and as logs. A start without a row has no probability.
+
+    `log_probability` counts only where both columns say that the probability underflows.
+    """
     slots, probabilities = read_numbers(tables, "starts", ["slot", "probability"]).T
     if "name" not in tables["starts"]:
         raise InputError("Table starts has no column name.")
     names = tables["starts"]["name"].astype(str)
     players = pd.Index(market.names).get_indexer(names)
+    logs = logs_of(np.maximum(probabilities, 0))
+    if "log_probability" in tables["starts"]:
+        given = pd.to_numeric(tables["starts"]["log_probability"], errors="coerce").to_numpy(float)
+        logs = np.where(np.maximum(given, logs) < math.log(LEAST_PROBABILITY), given, logs)
     mix = np.zeros((market.players, market.slots))
+    log_mix = logs_of(mix)
     for row, (name, player, slot) in enumerate(zip(names, players, slots, strict=True), start=1):
         where = f"Table starts, row {row}"
         if player < 0:
@@ -179,4 +194,5 @@ def _read_mix(market: Market, tables: Tables) -> Floats:
         if not (slot.is_integer() and 0 <= slot < market.slots):
             raise InputError(f"{where}: slot must be a whole number from 0 to {market.slots - 1}.")
         mix[player, int(slot)] += probabilities[row - 1]
-    return mix
+        log_mix[player, int(slot)] = np.logaddexp(log_mix[player, int(slot)], logs[row - 1])
+    return mix, log_mix

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from .market import Market
-from .profiles import chances, pure_mix
+from .profiles import chances, logs_of, pure_mix
 from .scenario import ProspectScenario
 from .starts.learning import learn
 from .starts.payoffs import Table
@@ -34,9 +34,13 @@ class Policy:
 class Play:
     """The subgames that a mix of starts reaches, and the schedule in each."""
 
-    mix: Floats
+    log_mix: Floats
     profiles: Ints
     schedules: Floats
+
+    @property
+    def mix(self) -> Floats:
+        return np.exp(self.log_mix)
 
     def expected(self, by_subgame: Floats) -> Floats:
         return np.tensordot(chances(self.mix, self.profiles), by_subgame, axes=1)
@@ -72,7 +76,7 @@ def learned_policies(scenario: ProspectScenario, table: Table, subgames: Subgame
 
     policies = []
     for (name, alphas), study in zip(studies.items(), position.ravel(), strict=True):
-        outlooks = table.outlooks(mixes[study], alphas)
+        outlooks = table.outlooks(logs_of(mixes[study]), alphas)
         policies.append(
             Policy(
                 name,

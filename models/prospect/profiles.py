@@ -1,6 +1,7 @@
 """Start profiles in lexicographic order, and mixed strategies over them.
 
-A mix is aggregators × slots: the probability that each aggregator starts in each slot.
+A mix is aggregators × slots: the probability that each aggregator starts in each slot. At small α an
+equilibrium may need probabilities far below floating point, so choices are judged on their logs.
 """
 
 import math
@@ -12,6 +13,7 @@ from ..core.arrays import Floats, Ints
 
 TIE = 1e-9
 """Costs that differ by less than this share are equal: the rest is rounding."""
+LEAST_PROBABILITY = 1e-300
 
 
 def all_profiles(choices: Sequence[Ints]) -> Ints:
@@ -44,8 +46,18 @@ def pure_mix(profile: Ints, slots: int) -> Floats:
     return mix
 
 
-def support(mix: Floats) -> list[Ints]:
-    return [np.flatnonzero(row > 0) for row in mix]
+def logs_of(mix: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(mix)
+
+
+def support(log_mix: Floats) -> list[Ints]:
+    return [np.flatnonzero(row > -np.inf) for row in log_mix]
+
+
+def underflows(log_mix: Floats) -> bool:
+    """Whether a start is played with a probability that only its logarithm can state."""
+    return bool(((log_mix > -np.inf) & (np.exp(log_mix) < LEAST_PROBABILITY)).any())
 
 
 def chances(mix: Floats, profiles: Ints) -> Floats:

@@ -10,11 +10,11 @@ from ..core.errors import InputError, require_own_model
 from ..core.options import AUTO, Options
 from ..core.result import Metric, Result, Tables
 from ..core.summary import format_cell
-from .certify import certify_play
+from .certify import certify
 from .market import Market
 from .model import subgame_model
 from .policies import Play, learned_policies
-from .profiles import all_profiles, pure_mix, support
+from .profiles import all_profiles, logs_of, pure_mix, support, underflows
 from .scenario import ProspectScenario
 from .starts.payoffs import Table
 from .starts.selection import FirstStage, solve_first_stage
@@ -45,17 +45,17 @@ def solve(scenario: ProspectScenario, options: Options, model: pyo.ConcreteModel
 
     first = solve_first_stage(scenario, for_table)
     if model is None:
-        played = all_profiles(support(first.mix))
-        play = Play(first.mix, played, chosen.schedules(played))
+        played = all_profiles(support(first.log_mix))
+        play = Play(first.log_mix, played, chosen.schedules(played))
         solver = chosen.solver
     else:
-        play, solver = _play_with(model, first.mix, fast, options)
+        play, solver = _play_with(model, first.log_mix, fast, options)
     learned = []
     if isinstance(first.payoffs, Table) and scenario.learning.iterations:
         learned = learned_policies(scenario, first.payoffs, fast)
 
     tables, metrics = tabulate(scenario.horizon, first, play, learned)
-    certificate = certify_play(scenario, market, play.mix, play.expected(play.schedules), options)
+    certificate = certify(scenario, tables, options)
     notes = _notes(scenario, first, metrics)
     if for_table is not chosen and model is None:
         notes.append(
@@ -97,7 +97,7 @@ def _picked_profile(scenario: ProspectScenario, market: Market) -> Ints | None:
 
 
 def _play_with(
-    model: pyo.ConcreteModel, mix: Floats, fast: Subgames, options: Options
+    model: pyo.ConcreteModel, log_mix: Floats, fast: Subgames, options: Options
 ) -> tuple[Play, str]:
     """The play in which a user's model decides its own subgame.
 
@@ -108,16 +108,16 @@ def _play_with(
     choices = dict(zip(market.names, market.starts, strict=True))
     require_own_model(set(starts) == set(choices) and all(starts[n] in choices[n] for n in starts))
     profile = np.array([starts[name] for name in market.names], dtype=np.int64)
-    if not mix[np.arange(market.players), profile].all():
-        mix = pure_mix(profile, market.slots)
-    played = all_profiles(support(mix))
+    if np.isinf(log_mix[np.arange(market.players), profile]).any():
+        log_mix = logs_of(pure_mix(profile, market.slots))
+    played = all_profiles(support(log_mix))
     schedules = fast.schedules(played)
     schedules[(played == profile).all(axis=1)], solver = solve_subgame_model(market, model, options)
-    return Play(mix, played, schedules), solver
+    return Play(log_mix, played, schedules), solver
 
 
 def _finding(tables: Tables, metrics: Mapping[str, Metric], is_certified: bool) -> str:
-    times = tables["starts"].query("probability > 0").sort_values("slot")["time"].tolist()
+    times = tables["starts"].dropna(subset="log_probability").sort_values("slot")["time"].tolist()
     when = f"at {times[0]}" if times[0] == times[-1] else f"from {times[0]} to {times[-1]}"
     kind = "a pure" if metrics["pure_equilibria"] else "an approximate"
     if metrics["subgames_played"] != 1:
@@ -152,6 +152,12 @@ def _notes(
             f"A table of {format_cell(metrics['subgames'])} subgames would pass {limit}, so best "
             "responses found this equilibrium: the list of pure equilibria is not complete, and "
             "the learning rule was not run."
+        )
+    if underflows(first.log_mix):
+        notes.append(
+            "This equilibrium rests on a start so rare that its probability is below 1e-300, "
+            "and to which a rival's small α still gives weight. Column log_probability of table "
+            "starts holds it."
         )
     if undeliverable_kwh := metrics["undeliverable_kwh"]:
         notes.append(

@@ -67,7 +67,12 @@ def _spelled_out(starts: pd.DataFrame, column: str, least: float) -> pd.Series:
 
 
 def _mixed_starts(result: Result) -> Exhibit:
-    words = _spelled_out(result.tables["starts"], "probability", 0)
+    starts = result.tables["starts"]
+    words = _spelled_out(starts, "probability", 0)
+    if "log_probability" in starts:  # results of release 1.0 lack it
+        rare = starts.query("probability == 0").dropna(subset="log_probability")
+        for name, time, log in rare[["name", "time", "log_probability"]].itertuples(index=False):
+            words[name] += f", {time} (exp({log:.4g}))"
     table = pd.DataFrame({"aggregator": words.index, "starts": words.to_numpy()})
     return Exhibit("Mixed equilibrium", table, "Costs and loads are expected values.")
 

@@ -27,7 +27,7 @@ def tabulate(
     pure = _profile_table(market, first.pure, first.payoffs.costs(first.pure))
     tables = {
         "aggregators": _aggregators(horizon, market, play, policies),
-        "starts": _starts(horizon, market, equilibrium, learned),
+        "starts": _starts(horizon, market, play, learned),
         "schedule": schedule_table(market.names, equilibrium.schedule),
         "slots": _slots(horizon, market, policies),
         "vehicles": _vehicles(horizon, market),
@@ -91,15 +91,15 @@ def _choices(market: Market) -> tuple[Ints, Ints]:
     return players, np.concatenate(market.starts)
 
 
-def _starts(
-    horizon: Horizon, market: Market, equilibrium: Policy, learned: list[Policy]
-) -> pd.DataFrame:
+def _starts(horizon: Horizon, market: Market, play: Play, learned: list[Policy]) -> pd.DataFrame:
     players, slots = _choices(market)
+    logs = play.log_mix[players, slots]
     columns = {
         "name": [market.names[player] for player in players],
         "slot": slots,
         "time": [horizon.label(slot) for slot in slots.tolist()],
-        "probability": equilibrium.mix[players, slots],
+        "probability": np.exp(logs),
+        "log_probability": np.where(logs > -np.inf, logs, np.nan),
     }
     if learned:
         columns["learned_probability"] = learned[0].mix[players, slots]

@@ -7,44 +7,50 @@ indifferent among its own. A better start outside the pool joins it.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations, islice
+from itertools import combinations, takewhile
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.options import Options
 from ...core.progress import progress
-from ..profiles import TIE, by_own_start, with_choices
+from ..profiles import TIE, by_own_start, logs_of, pure_mix, underflows, with_choices
 from .payoffs import Payoffs
-from .weighting import Outlook, joint, prelec
+from .weighting import Outlook, joint, logs_with_weights, prelec_of_logs
 
 _MOST_SUPPORTS = 20_000
 _MOST_SUBGAMES_PLAYED = 2_000
 _GUESSES = 6
-_WIDEST_ANGLE = 6.5  # sinh of this is the largest log-odds: probabilities stay above 1e-289
+_WIDEST_RATIO = 30.0  # of two weights, as a logarithm
+_SUPPORTS_FOR_A_PLAINER_ONE = 500  # after an equilibrium whose probabilities underflow
 
 Supports = tuple[tuple[int, ...], ...]
 
 
 class MixedSearch:
-    """`closest` is the mix with the least gain from deviating so far, and `outlooks` its gains."""
+    """`closest` is the log of the mix with the least regret so far, and `outlooks` are its own."""
 
     def __init__(self, payoffs: Payoffs, options: Options) -> None:
         self._payoffs, self._market, self._options = payoffs, payoffs.market, options
         self._order = payoffs.market.name_order
         self._mixes: dict[Supports, list[Floats]] = {}
         self._budget = _MOST_SUPPORTS
+        self._rank = (math.inf, True)
         self.closest = np.empty(0)
         self.outlooks: list[Outlook] = []
 
     @property
-    def relative_gain(self) -> float:
-        return max((outlook.relative_gain for outlook in self.outlooks), default=math.inf)
+    def relative_regret(self) -> float:
+        return max((outlook.relative_regret for outlook in self.outlooks), default=math.inf)
 
-    def consider(self, mix: Floats) -> list[Outlook]:
-        outlooks = self._payoffs.outlooks(mix, self._market.alpha)
-        if max(outlook.relative_gain for outlook in outlooks) < self.relative_gain:
-            self.closest, self.outlooks = mix, outlooks
+    def consider(self, log_mix: Floats) -> list[Outlook]:
+        """Of exact equilibria, one whose probabilities floating point can hold is preferred."""
+        outlooks = self._payoffs.outlooks(log_mix, self._market.alpha)
+        rank = max(TIE, *(outlook.relative_regret for outlook in outlooks)), underflows(log_mix)
+        if rank < self._rank:
+            self._rank, self.closest, self.outlooks = rank, log_mix, outlooks
+        if self._rank == (TIE, True):
+            self._budget = min(self._budget, _SUPPORTS_FOR_A_PLAINER_ONE)
         return outlooks
 
     def search_around(self, cycle: Ints) -> bool:
@@ -52,10 +58,10 @@ class MixedSearch:
         pool = [np.unique(starts) for starts in cycle.T]
         with progress("Trying supports of a mixed equilibrium") as advance:
             while True:
-                for mix in self._candidates(pool):
+                for log_mix in self._candidates(pool):
                     advance(1)
-                    outlooks = self.consider(mix)
-                    if self.relative_gain <= TIE:
+                    outlooks = self.consider(log_mix)
+                    if self._rank == (TIE, False):
                         return True
                     if all(map(_is_content_within, outlooks, pool)):
                         break
@@ -63,13 +69,13 @@ class MixedSearch:
                     outlooks = self.outlooks
                 pool, before = _widened(pool, outlooks), sum(map(len, pool))
                 if sum(map(len, pool)) == before or not self._budget:
-                    return False
+                    return self.relative_regret <= TIE
 
     def _candidates(self, pool: list[Ints]) -> Iterator[Floats]:
         by_name = [pool[player].tolist() for player in self._order]
         sizes = range(len(pool), sum(map(len, pool)) + 1)
         every = (supports for size in sizes for supports in _supports(by_name, size))
-        for supports in islice(every, self._budget):
+        for supports in takewhile(lambda _: self._budget, every):
             self._options.seconds_left()
             self._budget -= 1
             choices = [np.array(supports[rank]) for rank in np.argsort(self._order)]
@@ -102,31 +108,41 @@ class MixedSearch:
                 np.abs(extra).max(), TIE * np.abs(costs).max(), 1e-300
             )
         ends = np.cumsum([len(choices[player]) - 1 for player in mixers], dtype=int)
+        alpha = self._market.alpha
+        # The unknowns are the logs of the weights that a mixer's most distorting rival gives its
+        # starts, over that of its first. Costs are linear in weights, where odds can reach 1e-9999.
+        seen_at = {j: min((alpha[i] for i in mixers if i != j), default=1.0) for j in mixers}
 
-        def mix_at(angles: Floats) -> Floats:
-            mix = np.zeros((self._market.players, self._market.slots))
-            mix[np.arange(len(mix)), [starts[0] for starts in choices]] = 1
-            # Prelec's weights move with a power of the log-odds, so the unknown is near their log.
-            odds = np.exp(np.sinh(np.clip(angles, -_WIDEST_ANGLE, _WIDEST_ANGLE)))
-            for player, own in zip(mixers, np.split(odds, ends), strict=False):
-                mix[player, choices[player][1:]] = own
-            shares: Floats = mix / mix.sum(axis=1, keepdims=True)
-            return shares
+        def log_weights(unknowns: Floats) -> dict[int, Floats]:
+            parts = np.split(np.clip(unknowns, -_WIDEST_RATIO, _WIDEST_RATIO), ends)
+            return {j: np.append(0.0, own) for j, own in zip(mixers, parts, strict=False)}
 
-        def preferences(angles: Floats) -> Floats:
-            mix, found = mix_at(angles), []
-            for player in mixers:
-                weights = prelec(mix, self._market.alpha[player])
-                beliefs = joint([weights[j, choices[j]] for j in sorted(mixers) if j != player])
-                found.append(extra_costs[player] @ beliefs / beliefs.sum())
+        def log_mix_at(unknowns: Floats) -> Floats:
+            log_mix = logs_of(pure_mix(np.array([own[0] for own in choices]), self._market.slots))
+            for j, own in log_weights(unknowns).items():
+                log_mix[j, choices[j]] = logs_with_weights(own, seen_at[j])
+            return log_mix
+
+        def preferences(unknowns: Floats) -> Floats:
+            weights = {}
+            for j, own in log_weights(unknowns).items():
+                weights[j, seen_at[j]] = np.exp(own - own.max())
+                if other_alphas := {alpha[i] for i in mixers if i != j} - {seen_at[j]}:
+                    logs = logs_with_weights(own, seen_at[j])
+                    weights |= {(j, other): prelec_of_logs(logs, other) for other in other_alphas}
+            found = []
+            for i in mixers:
+                beliefs = joint([weights[j, alpha[i]] for j in sorted(mixers) if j != i])
+                found.append(extra_costs[i] @ beliefs / beliefs.sum())
             return np.concatenate(found)
 
         if not mixers:
-            yield mix_at(np.empty(0))
+            yield log_mix_at(np.empty(0))
             return
         spread = np.linspace(0, 2.5, _GUESSES)[:, None]
         for guess in spread * np.random.default_rng(0).standard_normal((_GUESSES, ends[-1])):
-            yield mix_at(least_squares(preferences, guess, method="lm", ftol=1e-12, xtol=1e-14).x)
+            root = least_squares(preferences, guess, method="lm", ftol=1e-12, xtol=1e-14)
+            yield log_mix_at(root.x)
 
 
 def _supports(pools: Sequence[list[int]], size: int) -> Iterator[Supports]:
@@ -152,4 +168,5 @@ def _widened(pool: list[Ints], outlooks: list[Outlook]) -> list[Ints]:
 
 def _is_content_within(outlook: Outlook, pool: Ints) -> bool:
     least = outlook.costs[np.isin(outlook.starts, pool)].min()
-    return bool(outlook.cost - least <= TIE * max(abs(outlook.cost), outlook.floor))
+    regret = outlook.costs[outlook.is_played].max() - least
+    return bool(regret <= TIE * max(abs(outlook.cost), outlook.floor))

@@ -28,12 +28,12 @@ class Payoffs(ABC):
     def own_costs(self, choices: Sequence[Ints], player: int) -> Floats:
         return self.costs(all_profiles(choices))[:, player]
 
-    def outlook(self, mix: Floats, player: int, alpha: float) -> Outlook:
-        costs = self.own_costs(alternatives(self.market, mix, player), player)
-        return Outlook.of(self.market, mix, player, alpha, costs)
+    def outlook(self, log_mix: Floats, player: int, alpha: float) -> Outlook:
+        costs = self.own_costs(alternatives(self.market, log_mix, player), player)
+        return Outlook.of(self.market, log_mix, player, alpha, costs)
 
-    def outlooks(self, mix: Floats, alphas: Floats) -> list[Outlook]:
-        return [self.outlook(mix, player, alpha) for player, alpha in enumerate(alphas.tolist())]
+    def outlooks(self, log_mix: Floats, alphas: Floats) -> list[Outlook]:
+        return [self.outlook(log_mix, player, alpha) for player, alpha in enumerate(alphas.tolist())]
 
 
 class Table(Payoffs):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.options import Options
-from ..profiles import TIE, along, first_least, pure_mix
+from ..profiles import TIE, along, first_least, logs_of, pure_mix
 from .payoffs import Payoffs, Table
 
 
@@ -38,7 +38,7 @@ def follow_best_starts(payoffs: Payoffs, profile: Ints, options: Options) -> Int
         position_at[key] = len(path) - 1
         for player in market.name_order:
             options.seconds_left()
-            outlook = payoffs.outlook(pure_mix(path[-1], market.slots), player, 1.0)
+            outlook = payoffs.outlook(logs_of(pure_mix(path[-1], market.slots)), player, 1.0)
             if outlook.relative_gain > TIE and outlook.best_start != path[-1][player]:
                 path.append(path[-1].copy())
                 path[-1][player] = outlook.best_start

@@ -9,7 +9,7 @@ from ...core.errors import NoEquilibriumError
 from ...core.options import Options
 from ...core.progress import progress
 from ..market import Market
-from ..profiles import pure_mix
+from ..profiles import logs_of, pure_mix
 from ..scenario import ProspectScenario
 from ..subgames.batches import Subgames
 from .mixed import MixedSearch
@@ -25,8 +25,12 @@ class FirstStage:
     payoffs: Payoffs
     pure: Ints
     """The pure equilibria found: all of them, if `payoffs` is a whole table."""
-    mix: Floats
+    log_mix: Floats
     """The equilibrium to return."""
+
+    @property
+    def mix(self) -> Floats:
+        return np.exp(self.log_mix)
 
 
 def fits_a_table(scenario: ProspectScenario, market: Market) -> bool:
@@ -39,18 +43,18 @@ def solve_first_stage(scenario: ProspectScenario, subgames: Subgames) -> FirstSt
     payoffs = Table(subgames) if fits_a_table(scenario, market) else OnDemand(subgames)
     if isinstance(payoffs, Table) and len(pure := pure_equilibria(payoffs)):
         chosen = select(payoffs, pure, scenario.select)
-        return FirstStage(payoffs, pure, pure_mix(chosen, market.slots))
+        return FirstStage(payoffs, pure, logs_of(pure_mix(chosen, market.slots)))
 
     cycles = _cycles(payoffs, scenario.seed, options)
     if len(cycles[-1]) == 1:
-        return FirstStage(payoffs, cycles[-1], pure_mix(cycles[-1][0], market.slots))
+        return FirstStage(payoffs, cycles[-1], logs_of(pure_mix(cycles[-1][0], market.slots)))
     search = MixedSearch(payoffs, options)
     for cycle in sorted(cycles, key=len):
         for profile in cycle:
-            search.consider(pure_mix(profile, market.slots))
+            search.consider(logs_of(pure_mix(profile, market.slots)))
         if search.search_around(cycle):
             break
-    if search.relative_gain > scenario.tolerance:
+    if search.relative_regret > scenario.tolerance:
         raise _nothing_found(search, is_complete=isinstance(payoffs, Table))
     return FirstStage(payoffs, np.empty((0, market.players), dtype=np.int64), search.closest)
 
@@ -77,8 +81,8 @@ def _nothing_found(search: MixedSearch, is_complete: bool) -> NoEquilibriumError
     pure = "No pure equilibrium exists" if is_complete else "No pure equilibrium was found"
     return NoEquilibriumError(
         f"{pure}, and the closest mixed profile found leaves ε = {epsilon:.3g}, or "
-        f"{search.relative_gain:.2g} of an aggregator's cost: raise tolerance above that to "
+        f"{search.relative_regret:.2g} of an aggregator's cost: raise tolerance above that to "
         "accept it, or raise alpha.",
         "not_converged",
-        {"epsilon": epsilon, "relative_epsilon": search.relative_gain},
+        {"epsilon": epsilon, "relative_epsilon": search.relative_regret},
     )
