@@ -26,7 +26,8 @@ def certify(scenario: AnxietyScenario, tables: Tables, options: Options) -> Cert
     else:
         drivers, supply = drivers.as_announced(), supply.as_announced()
         due = with_least_prices(equilibrium(Stage.offline(drivers, supply), scenario, options))
-        evidence = [examine(replace(due, charge_kwh=due.stage.cells_of(schedule_kwh)))]
+        stated = replace(due, charge_kwh=due.stage.cells_of(schedule_kwh))
+        evidence = [examine(stated, scenario.tolerance)]
     return certificate_of(scenario, drivers, supply, schedule_kwh, evidence)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Bools
 from ..core.errors import listing
 from ..core.summary import format_cell
 from .drivers import Drivers
@@ -49,9 +50,7 @@ def notes(
         "Short of energy: {}. Column missed_kwh of table vehicles says by how much.": (
             vehicles["missed_kwh"].to_numpy() > 0
         ),
-        "The search ended at depth 1 without meeting the anxious_limit_kwh of {}.": (
-            is_missed & ~is_calm
-        ),
+        **_why_limits_are_missed(drivers, supply, vehicles, is_missed & ~is_calm),
         'The anxious_limit_kwh of {} is not met: under behaviour "none" no depth has any effect.': (
             is_missed & is_calm
         ),
@@ -75,3 +74,24 @@ def notes(
     if "battery_kw" in supply.parts and not supply.parts["battery_kw"].any():
         found.append("The station's battery stays idle: station.battery.dispatch_kw can steer it.")
     return tuple(found)
+
+
+def _why_limits_are_missed(
+    drivers: Drivers, supply: Supply, vehicles: pd.DataFrame, is_missed: Bools
+) -> dict[str, Bools]:
+    calm_slots = np.maximum(drivers.departure - drivers.anxious_slots - drivers.arrival, 0)
+    late_kwh = vehicles["delivered_kwh"].to_numpy() / drivers.efficiency
+    late_kwh = late_kwh - drivers.power_kw * supply.step_hours * calm_slots
+    is_too_slow = is_missed & (late_kwh > drivers.anxious_limit_kwh)
+    negative_before = np.append(0, np.cumsum(supply.price < 0))
+    first, stop = np.floor(drivers.arrival).astype(int), np.ceil(drivers.departure).astype(int)
+    is_paid = is_missed & ~is_too_slow & (negative_before[stop] > negative_before[first])
+    missed = "The search up to depth 1 could not meet the anxious_limit_kwh of {}: "
+    return {
+        missed + "the charger cannot deliver enough before the anxious interval.": is_too_slow,
+        missed + "anxiety scales the price, so at a negative price it makes early charging less "
+        "attractive. The depth is the one tried that leaves the least anxious energy.": is_paid,
+        missed + "earlier slots are too dear, or the station is full in them.": (
+            is_missed & ~is_too_slow & ~is_paid
+        ),
+    }

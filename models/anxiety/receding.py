@@ -81,7 +81,7 @@ class RecedingRun:
             if (np.abs(change_kwh) > _ROUNDING * stage.demand_kwh).any():
                 plan = self._with_first_step(plan, plan.charge_kwh[firsts] + change_kwh)
                 self._last = None
-        self.evidence.append(examine(plan, f" at {horizon.label(now)}"))
+        self.evidence.append(examine(plan, self.scenario.tolerance, f" at {horizon.label(now)}"))
         self.schedule_kwh[vehicles, now] = drawn_kwh
         self.congestion_price[now] = plan.congestion_price[0]
         self.depth[vehicles] = plan.stage.depth

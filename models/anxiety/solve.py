@@ -32,7 +32,7 @@ _MOST_SLOTS_OF_STAYS_FOR_PYOMO = 2000  # above this, `auto` solves on arrays
 class _Played:
     outcome: Outcome
     evidence: list[Evidence] | None
-    """None where the algorithm's own shares and depths are not to be taken on trust."""
+    """Only where `certify` would work out the very same plans again."""
     solver: str = BUILT_IN
     metrics: dict[str, float] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -106,25 +106,24 @@ def _offline(
 ) -> _Played:
     stage = _offline_stage(scenario, drivers, supply)
     if options.algorithm == "fast":
-        return _played(scenario, equilibrium(stage, scenario, options))
+        plan = with_least_prices(equilibrium(stage, scenario, options))
+        return _Played(_outcome(scenario, plan), [examine(plan, scenario.tolerance)])
     if options.algorithm == "consensus":
         from .consensus.rounds import solve_by_consensus
 
         agreed = solve_by_consensus(scenario, options)
-        played = _played(scenario, agreed.plan)
-        return _Played(played.outcome, None, BUILT_IN, agreed.metrics, {"rounds": agreed.rounds})
+        outcome = _outcome(scenario, with_least_prices(agreed.plan))
+        return _Played(outcome, None, BUILT_IN, agreed.metrics, {"rounds": agreed.rounds})
     from .central import solve_central
 
     plan, solver = solve_central(settled(stage, scenario, options), options, model)
-    played = _played(scenario, plan)
-    return _Played(played.outcome, played.evidence if model is None else None, solver)
+    return _Played(_outcome(scenario, with_least_prices(plan)), None, solver)
 
 
-def _played(scenario: AnxietyScenario, plan: Plan) -> _Played:
-    plan, slots = with_least_prices(plan), scenario.horizon.slots
+def _outcome(scenario: AnxietyScenario, plan: Plan) -> Outcome:
+    slots = scenario.horizon.slots
     price = np.pad(plan.congestion_price, (0, slots - plan.stage.slots))
-    outcome = Outcome(plan.stage.spread(plan.charge_kwh, slots), price, plan.stage.depth)
-    return _Played(outcome, [examine(plan)])
+    return Outcome(plan.stage.spread(plan.charge_kwh, slots), price, plan.stage.depth)
 
 
 def _in_real_time(
@@ -143,7 +142,7 @@ def _in_real_time(
     run = RecedingRun(scenario, drivers, supply, options, planner).play()
     outcome = Outcome(run.schedule_kwh, run.congestion_price, run.depth)
     metrics: dict[str, float] = {"steps": len(run.evidence), "plans_made": run.plans_made}
-    return _Played(outcome, run.evidence, solvers[-1], metrics)
+    return _Played(outcome, None if planner else run.evidence, solvers[-1], metrics)
 
 
 def _non_anxious(

@@ -1,16 +1,16 @@
 """One EV's controller in the distributed algorithm. It knows its own driver and no other."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ..depths import deepened
 from ..stage import Stage
 from ..water_filling import fill
 
 _ACCURACY = 0.01  # of the certificate's tolerance
 _SHARE_ACCURACY = 0.1 * _ACCURACY  # shares that are too large would make the game infeasible
+_OVERSHOOT = 0.9  # of each step; at 1 the errors of averaging would not fade
 
 
 class Agent:
@@ -27,13 +27,23 @@ class Agent:
         self.charge_kwh = np.zeros(len(own.slot))
         self.claim_kwh = capacity_kwh / evs
         self.estimates = np.zeros((2, len(capacity_kwh)))
+        self._restart = self._before = self._state()
         self.seeks_share = True
         own_kwh = min(own.most_kwh.max(), own.demand_kwh[0]) or np.inf
         self._unit_kwh = max(own_kwh, 0.01 * min(self.claim_kwh.mean(), own.most_kwh.max()))
 
+    def prepare(self, pull: float) -> None:
+        """Before a round: overshoot the last step, and pull back towards the last restart."""
+        state = self._state()
+        if pull == 1:
+            self._restart = state
+        state = (1 - pull) * (state + _OVERSHOOT * (state - self._before)) + pull * self._restart
+        self.estimates, self.claim_kwh = state[:2], state[2]
+
     def respond(self, averaged: Floats, stiffness: float) -> tuple[float, float, bool]:
         """One round. Reports the overload (kWh) and price change it sees, and if it is content."""
         price, overload_kwh = averaged
+        self._before = np.vstack([averaged, self.claim_kwh])
         free_kwh = self.claim_kwh - overload_kwh - price / stiffness
         self.charge_kwh = self._best_charge(free_kwh[self.stay], stiffness)
         claim_kwh = np.maximum(free_kwh, 0)
@@ -45,18 +55,21 @@ class Agent:
         price_error = stiffness * float(np.abs(change_kwh).max())
         return mismatch_kwh, price_error, self._is_content(mismatch_kwh, price_error)
 
+    def distances(self, stiffness: float) -> tuple[float, float, float]:
+        """The last step in kWh, and how far its claims and prices are from the last restart."""
+        state = self._state()
+        step, travel = state - self._before, state - self._restart
+        moves = step[2] - step[1] - step[0] / stiffness, travel[2] - travel[1], travel[0]
+        step_kwh, travel_kwh, price_travel = (math.sqrt(move @ move) for move in moves)
+        return step_kwh, travel_kwh, price_travel
+
     def accept_share(self) -> None:
         """Ends the agreement on fair shares: what it now draws is what it plays the game for."""
         self.own = self.own.with_energy(self.charge_kwh.sum(keepdims=True))
         self.estimates[0], self.seeks_share = 0, False
 
-    def deepen(self, step: float) -> bool:
-        """Algorithm 1's modification task. True if the driver grew more anxious."""
-        own = self.own
-        excess_kwh = own.anxious_energy_kwh(self.charge_kwh) - own.anxious_room_kwh
-        depth = deepened(own.depth, excess_kwh, self.tolerance * own.demand_kwh, step)
-        self.own = replace(own, depth=depth)
-        return bool(depth[0] > own.depth[0])
+    def _state(self) -> Floats:
+        return np.vstack([self.estimates, self.claim_kwh])
 
     def _best_charge(self, free_kwh: Floats, stiffness: float) -> Floats:
         """Its own cost, plus stiffness/2 × the square of what it draws beyond `free_kwh`.

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.errors import NoEquilibriumError
 from ...core.limits import require_within
 from ...core.options import Options
 from ...core.progress import Advance, progress
+from ..depths import DepthSearch, search_depths
 from ..drivers import Drivers
 from ..scenario import AnxietyScenario
 from ..stage import Plan, Stage
@@ -86,33 +87,51 @@ class _Operator:
         self._agree("shares", price_scale=1.0)
         for agent in self.agents:
             agent.accept_share()
-        while True:
-            self._agree("equilibrium", float(np.abs(self.supply.price).mean()) or 0.01)
-            deepened = np.array([[agent.deepen(self.scenario.depth_step)] for agent in self.agents])
-            self.network.report(deepened.astype(float))
-            if not deepened.any():
-                return
+        searches = [DepthSearch(agent.own, self.scenario) for agent in self.agents]
+        price_scale = float(np.abs(self.supply.price).mean())
+        price_scale = price_scale or self.scenario.price_sensitivity * self._kwh_per_ev
+
+        def play() -> None:
+            for agent, search in zip(self.agents, searches, strict=True):
+                agent.own = replace(agent.own, depth=search.depth)
+            self._agree("equilibrium", price_scale)
+            for agent, search in zip(self.agents, searches, strict=True):
+                search.observe(agent.charge_kwh)
+
+        search_depths(self.network.names, searches, play, self._hear)
+
+    @property
+    def _kwh_per_ev(self) -> float:
+        capacity_kwh = float(self.supply.capacity_kw.mean()) * self.supply.step_hours
+        return capacity_kwh / len(self.agents) or 1.0
+
+    def _hear(self, answers: list[Bools]) -> Bools:
+        self.network.report(np.array(answers, dtype=float))
+        return np.concatenate(answers)
 
     def _agree(self, task: str, price_scale: float) -> None:
         hours, most_rounds = self.supply.step_hours, self.scenario.consensus.max_rounds
-        kwh_per_ev = float(self.supply.capacity_kw.mean()) * hours / len(self.agents) or 1.0
-        step = StepSize(price_scale / kwh_per_ev)
+        step = StepSize(price_scale / self._kwh_per_ev)
         for _ in range(most_rounds):
             self.options.seconds_left()
-            reports = self._round(step.stiffness)
+            reports = self._round(step.stiffness, step.pull)
             mismatch_kwh, price_error = reports[:, :2].max(axis=0).tolist()
             self.log.append((task, mismatch_kwh / hours, price_error))
             if reports[:, 2].all():
                 return
-            step.update(mismatch_kwh / len(self.agents), price_error)
+            distances = np.array([agent.distances(step.stiffness) for agent in self.agents])
+            self.network.report(distances)
+            step.update(*np.linalg.norm(distances, axis=0).tolist())
         raise NoEquilibriumError(
             f"The EVs did not agree within {most_rounds:,} rounds: raise consensus.max_rounds.",
             "not_converged",
             {"rounds": len(self.log), "overload_residual_kw": self.log[-1][1]},
         )
 
-    def _round(self, stiffness: float) -> Floats:
-        self.network.broadcast(np.array([stiffness]))
+    def _round(self, stiffness: float, pull: float) -> Floats:
+        self.network.broadcast(np.array([stiffness, pull]))
+        for agent in self.agents:
+            agent.prepare(pull)
         estimates = np.array([agent.estimates for agent in self.agents])
         averaged = self.network.average(estimates.reshape(len(estimates), -1))
         heard = zip(self.agents, averaged.reshape(estimates.shape), strict=True)

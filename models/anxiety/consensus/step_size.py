@@ -1,38 +1,49 @@
-"""The step size that the operator broadcasts in each round of the consensus."""
+"""The step size and the restarts that the operator broadcasts in each round of the consensus."""
 
-from collections.abc import Iterator
-from itertools import cycle, repeat
+import math
 
-_BASES = (0.04, 0.3, 0.04, 0.01)
-_FIRST_ROUNDS_OF_A_BASE = 25
-_GROWTH_OF_ROUNDS = 1.03
-_IMBALANCE = 4.0
-_CORRECTION = 1.2
-_FADING = 0.97
+_FIRST_STEP = 0.04  # of the price per kWh of overload
+_LEAST_ROUNDS = 10
+_SUFFICIENT_FALL = 0.2
+_NECESSARY_FALL = 0.8
+_LONGEST_SHARE = 0.2  # of all rounds so far
 
 
 class StepSize:
-    """The best step depends on private data, so several are tried in turn, each for longer.
+    """Halpern's iteration with restarts: each round pulls a little back to the last restart.
 
-    With almost linear costs, prices may also have to travel far while no plan moves, or plans
-    while no price does. A boost from the balance of the residuals crosses such flats, and fades.
+    With almost linear costs plain ADMM circles round the equilibrium, which that pull damps. The
+    best stiffness depends on private data, so each restart moves it towards the ratio of how far
+    prices and claims have just travelled. Only ratios decide, so no unit of money does.
     """
 
     def __init__(self, price_per_kwh_of_overload: float) -> None:
-        self._scale, self._bases, self._boost = price_per_kwh_of_overload, _bases(), 1.0
-        self.stiffness = self._scale * next(self._bases)
+        self._scale = price_per_kwh_of_overload
+        self.stiffness = _FIRST_STEP * self._scale
+        self._rounds = self._since_restart = 0
+        self._first_step_kwh = self._last_step_kwh = math.inf
 
-    def update(self, overload_per_ev_kwh: float, price_error: float) -> None:
-        price_change = self.stiffness * overload_per_ev_kwh
-        if price_change > _IMBALANCE * price_error:
-            self._boost = min(self._boost * _CORRECTION, 1e5)
-        elif price_error > _IMBALANCE * price_change:
-            self._boost = max(self._boost / _CORRECTION, 1e-3)
-        else:
-            self._boost **= _FADING
-        self.stiffness = self._scale * next(self._bases) * self._boost
+    @property
+    def pull(self) -> float:
+        """The weight of the last restart in the next round. At 1 that round is a restart."""
+        return 1 / (self._since_restart + 1)
 
+    def update(self, step_kwh: float, travel_kwh: float, price_travel: float) -> None:
+        """From the size of the last round's step, and the distances from the last restart."""
+        self._rounds += 1
+        self._since_restart += 1
+        if self._since_restart == 1:
+            self._first_step_kwh = step_kwh
+        if self._since_restart >= _LEAST_ROUNDS and self._is_time_to_restart(step_kwh):
+            ratio = (price_travel + 1e-300) / (self.stiffness * travel_kwh + 1e-300)
+            stiffness = self.stiffness * math.sqrt(min(max(ratio, 0.01), 100))
+            self.stiffness = min(max(stiffness, 1e-9 * self._scale), 1e4 * self._scale)
+            self._since_restart = 0
+        self._last_step_kwh = step_kwh
 
-def _bases() -> Iterator[float]:
-    for turn, base in enumerate(cycle(_BASES)):
-        yield from repeat(base, round(_FIRST_ROUNDS_OF_A_BASE * _GROWTH_OF_ROUNDS**turn))
+    def _is_time_to_restart(self, step_kwh: float) -> bool:
+        return (
+            step_kwh < _SUFFICIENT_FALL * self._first_step_kwh
+            or self._last_step_kwh < step_kwh < _NECESSARY_FALL * self._first_step_kwh
+            or self._since_restart >= _LONGEST_SHARE * self._rounds
+        )

@@ -12,8 +12,9 @@ from ..drivers import Drivers
 from ..stage import Plan
 from ..supply import Supply
 from ..water_filling import best_response, fill_each
+from .fairness import unfair_share
 
-_LEAST_PAYOFF_SHARE = 1e-3  # of what a typical EV would pay at the highest price
+_LEAST_PAYOFF_SHARE = 1e-3  # of what the EV would pay at the highest price of its stay
 _LEAST_KWH = 1e-4  # errors in a smaller amount are measured against this
 
 
@@ -30,7 +31,7 @@ class Evidence(NamedTuple):
     size_kwh: Floats
 
 
-def examine(plan: Plan, label: str = "") -> Evidence:
+def examine(plan: Plan, tolerance: float, label: str = "") -> Evidence:
     """Each EV's problem solved again, for the energy that the plan gives it.
 
     The first gain makes the plan a generalised Nash equilibrium, and the second the variational
@@ -48,11 +49,10 @@ def examine(plan: Plan, label: str = "") -> Evidence:
     # A price on spare capacity is no excuse: its worth counts as a gain, spread over all EVs.
     unsold = float((plan.congestion_price * spare_kwh).sum())
     size_kwh = np.maximum(due.received_kwh + due.energy_kwh, _LEAST_KWH)
-    dearest = np.abs(stage.price) + stage.sensitivity * np.minimum(
-        stage.most_kwh, size_kwh[stage.owner]
-    )
-    typical_kwh = np.maximum(size_kwh, np.median(size_kwh))
-    least_payoff = _LEAST_PAYOFF_SHARE * dearest.max() * typical_kwh
+    marginal = np.abs(stage.price) + plan.congestion_price[stage.slot]
+    marginal += stage.sensitivity * np.minimum(stage.most_kwh, size_kwh[stage.owner])
+    least_payoff = _LEAST_PAYOFF_SHARE * np.maximum.reduceat(marginal, stage.starts[:-1]) * size_kwh
+    unfair_kwh = unfair_share(plan, 100 * tolerance) * size_kwh
     stake = np.maximum(np.abs(payoff), least_payoff)
     unsold_share = unsold * stake / stake.sum()
     return Evidence(
@@ -61,7 +61,7 @@ def examine(plan: Plan, label: str = "") -> Evidence:
         least_payoff=least_payoff,
         gain_in_spare_capacity=payoff - stage.disutility(alone_kwh),
         gain_at_congestion_prices=payoff - stage.disutility(priced_kwh) + saved_fee + unsold_share,
-        energy_error_kwh=np.abs(stage.energy_kwh - due.energy_kwh),
+        energy_error_kwh=np.maximum(np.abs(stage.energy_kwh - due.energy_kwh), unfair_kwh),
         size_kwh=size_kwh,
     )
 
