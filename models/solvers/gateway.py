@@ -55,13 +55,14 @@ def solve_model(
     starts: int = Request.starts,
     seed: int = 0,
     has_parallel_rows: bool = False,
+    most_nodes: int | None = None,
 ) -> Solution:
     """Solve `model` and load its values.
 
     Raises `InputError` if the solver cannot take the model, and `NoEquilibriumError` for anything
     but an optimum. After a time limit its `metrics` hold the `incumbent` and the `bound`.
     """
-    request = Request(options or Options(), gap, starts, seed, has_parallel_rows)
+    request = Request(options or Options(), gap, starts, seed, has_parallel_rows, most_nodes)
     is_plugin = request.options.solver not in (AUTO, *BUNDLED)
     restated = restate(model, with_separate_sets=is_plugin)
     compiled = compile_model(restated.model)

@@ -17,6 +17,8 @@ class Request:
     seed: int = 0
     has_parallel_rows: bool = False
     """Whether some rows nearly repeat others, as successive cuts do."""
+    most_nodes: int | None = None
+    """Nodes after which SCIP gives its best point, with the bound that it has reached."""
     is_rough: bool = False
     """Whether this is a step on the way, which needs no accuracy."""
 

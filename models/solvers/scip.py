@@ -56,6 +56,8 @@ def _solve(program: Program, request: Request) -> Answer:
         scip.setParam("misc/allowweakdualreds", False)
     if (seconds := request.options.seconds_left()) is not None:
         scip.setParam("limits/time", seconds)
+    if request.most_nodes is not None:
+        scip.setParam("limits/totalnodes", request.most_nodes)
     request.pass_options("scip", scip.setParam)
     try:
         x = _add_program(scip, program)
@@ -67,6 +69,8 @@ def _solve(program: Program, request: Request) -> Answer:
 
     status = _STATUS.get(scip.getStatus(), "not_converged")
     best = scip.getBestSol() if scip.getNSols() else None
+    if best is not None and request.most_nodes and scip.getStatus() == "totalnodelimit":
+        status = "optimal"
     values = None if best is None else np.array([best[variable] for variable in x])
     return Answer(status, values, None, scip.getDualbound(), scip.getStatus())
 
