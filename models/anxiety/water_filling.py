@@ -14,6 +14,16 @@ def best_response(stage: Stage, congestion_price: Floats) -> Floats:
     return best
 
 
+def with_exact_energy(stage: Stage, charge_kwh: Floats) -> Floats:
+    """A solver rounds at the largest EV's size. A far smaller one gets its nearest exact plan."""
+    is_off = np.abs(stage.per_ev(charge_kwh) - stage.energy_kwh) > 1e-8 * stage.demand_kwh
+    if not is_off.any():
+        return charge_kwh
+    ones = np.ones(len(charge_kwh))
+    nearest_kwh = fill_each(stage.starts, ones, -charge_kwh, stage.most_kwh, stage.energy_kwh)
+    return np.where(is_off[stage.owner], nearest_kwh, charge_kwh)
+
+
 @compiled()
 def fill_each(
     starts: Ints, curvature: Floats, slope: Floats, most: Floats, totals: Floats

@@ -1,7 +1,7 @@
 """Start profiles in lexicographic order, and mixed strategies over them.
 
-A mix is aggregators × slots: the probability that each aggregator starts in each slot. At small α an
-equilibrium may need probabilities far below floating point, so choices are judged on their logs.
+A mix is aggregators × slots: the probability that each aggregator starts in each slot. At small α
+an equilibrium may need probabilities far below floating point, so choices are judged on logs.
 """
 
 import math

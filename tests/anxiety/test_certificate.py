@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import evgames
+from evgames.anxiety import depths
 from evgames.anxiety.central import build_vehicle
 from evgames.core.decisions import schedule_table
 from evgames.core.errors import InputError
@@ -83,3 +84,19 @@ def test_a_changed_model_is_judged_by_the_unchanged_game(three_evs, most_kwh, is
 def test_a_model_of_another_scenario_is_refused(three_evs):
     with pytest.raises(InputError, match="not this scenario's"):
         evgames.solve(three_evs.scenario, evgames.build(evgames.load("anxiety", "limits")))
+
+
+def test_a_small_ev_among_large_ones_is_judged_at_its_own_size(station):
+    depot = {"energy_kwh": 5e6, "power_kw": 1e7, "price_sensitivity": 1e-9}
+    scenario = station([0.1, 0.2], 1e8, depot, depot, {"energy_kwh": 5})
+    assert certify(scenario, [[5e6, 0], [5e6, 0], [5, 0]]).certified
+    certificate = certify(scenario, [[5e6, 0], [5e6, 0], [4.999, 0.001]])
+    assert (certificate.certified, certificate.worst_player) == (False, "ev3")
+
+
+@pytest.mark.parametrize("shares_kwh", [[4.0, 2.0], [2.0, 2.0]])
+def test_faulty_shares_cannot_vouch_for_themselves(station, monkeypatch, shares_kwh):
+    monkeypatch.setattr(depths, "with_fair_shares", lambda s: s.with_energy(np.array(shares_kwh)))
+    scenario = station([0.1], 6, {"energy_kwh": 6}, {"energy_kwh": 6})
+    result = evgames.solve(scenario, algorithm="fast")
+    assert failed(result.certificate) == {"demand, or its fair share, is met"}

@@ -1,4 +1,5 @@
 import copy
+import math
 
 import numpy as np
 import pytest
@@ -88,3 +89,32 @@ def random_game():
         }
 
     return draw
+
+
+@pytest.fixture(scope="session")
+def worst_regret():
+    """By plain loops over `costs[profile][player]`: the most that a start played loses."""
+
+    def weight(logs, start, alpha):
+        if logs[start] < -0.5:
+            return math.exp(-((-logs[start]) ** alpha))
+        # Near 1, a probability is known only through the others.
+        log_rest = np.logaddexp.reduce(np.delete(logs, start), initial=-np.inf)
+        if log_rest < -50:
+            return math.exp(-math.exp(alpha * log_rest))
+        return math.exp(-((-math.log1p(-math.exp(log_rest))) ** alpha))
+
+    def regret(costs, log_mix, alphas):
+        worst = 0
+        for player, alpha in enumerate(alphas):
+            by_start, size = np.zeros((2, costs.shape[player]))
+            for profile in np.ndindex(costs.shape[:-1]):
+                others = [(log_mix[j], start) for j, start in enumerate(profile) if j != player]
+                belief = math.prod(weight(*other, alpha) for other in others)
+                by_start[profile[player]] += belief * costs[profile][player]
+                size[profile[player]] += belief * abs(costs[profile][player])
+            played = by_start[np.isfinite(log_mix[player][: len(by_start)])]
+            worst = max(worst, (played.max() - by_start.min()) / size.max())
+        return worst
+
+    return regret

@@ -109,3 +109,14 @@ def test_a_changed_model_is_certified_against_the_unchanged_game(solved, mixed):
             changed = evgames.solve(result.scenario, model)
             assert changed.certificate.certified == is_equilibrium
             assert changed.solved_model() is model
+
+
+def test_one_car_beside_millions_is_judged_at_its_own_size(car_parks):
+    fleet = [{"count": 2_000_000, "energy_kwh": 10, "power_kw": 3.7}]
+    overrides = {"aggregators.east.vehicles": fleet, "aggregators.east.deviation_weight": 1e-6}
+    result = evgames.solve(car_parks({**overrides, "tariff.slope": 1e-7}))
+    assert result.certificate.certified
+    schedule = result.tables["schedule"].copy()
+    schedule.iloc[1, 1:] = [0, 0, 1.4, 3.3, 3.3]
+    certificate = evgames.certify(result, {"schedule": schedule})
+    assert (certificate.certified, certificate.worst_player) == (False, "west")

@@ -6,7 +6,7 @@ from ...core.arrays import Floats
 from ...core.errors import NoEquilibriumError
 from ...core.options import Options
 from ..stage import Plan, Stage
-from ..water_filling import best_response
+from ..water_filling import best_response, with_exact_energy
 from .laplacian import Laplacian
 
 _MOST_ITERATIONS = 100
@@ -95,7 +95,8 @@ class _InteriorPoint:
         charge_kwh = np.where(is_tight[charge], 0, self.primal[charge] * self.kwh)
         charge_kwh = np.where(is_tight[headroom], self.most * self.kwh, charge_kwh)
         price = np.where(self.dual[spare] > self.primal[spare], self.dual[spare], 0)
-        charge_kwh = stage.curtailed(np.minimum(charge_kwh, stage.most_kwh))
+        charge_kwh = with_exact_energy(stage, np.minimum(charge_kwh, stage.most_kwh))
+        charge_kwh = stage.curtailed(charge_kwh)
         return Plan(stage, charge_kwh, price * self.money_per_kwh)
 
     def _residual(self) -> float:

@@ -33,7 +33,9 @@ class Payoffs(ABC):
         return Outlook.of(self.market, log_mix, player, alpha, costs)
 
     def outlooks(self, log_mix: Floats, alphas: Floats) -> list[Outlook]:
-        return [self.outlook(log_mix, player, alpha) for player, alpha in enumerate(alphas.tolist())]
+        return [
+            self.outlook(log_mix, player, alpha) for player, alpha in enumerate(alphas.tolist())
+        ]
 
 
 class Table(Payoffs):

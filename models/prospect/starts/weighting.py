@@ -20,7 +20,7 @@ def prelec(probabilities: Floats, alpha: Floats | float) -> Floats:
 
 def prelec_of_logs(logs: Floats, alpha: Floats | float) -> Floats:
     # At small α the weight of 1 − 1e-20 is not 1, so a likely start is told by the others' sum.
-    is_likely = logs > -math.log(2)
+    is_likely = logs > -0.5  # well above a half, so that rounding cannot make two likely
     log_rest = np.logaddexp.reduce(np.where(is_likely, -np.inf, logs), axis=-1, keepdims=True)
     with np.errstate(divide="ignore"):
         of_likely = np.log(-np.log1p(-np.minimum(np.exp(log_rest), 0.5)))

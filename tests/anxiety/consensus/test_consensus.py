@@ -105,3 +105,21 @@ def test_averaging_keeps_the_mean_and_removes_disagreement(graph):
     after = network.average(before)
     assert after.mean() == approx(before.mean(), abs=1e-12)
     assert after.std() <= 0.02 * before.std()
+
+
+def test_prices_in_cents_make_costs_almost_linear_and_are_still_agreed_on():
+    price = [10.0] * 28 + [20.0] * 16 + [15.0] * 20 + [30.0] * 20 + [10.0] * 12
+    keys = {"format": 1, "model": "anxiety", "seed": 1, "step_minutes": 15, "fleet": {"size": 12}}
+    keys |= {"station": {"price": price, "capacity_kw": 20}, "consensus": {"max_rounds": 5000}}
+    assert evgames.solve(evgames.load(keys), algorithm="consensus").certificate.certified
+
+
+@pytest.mark.parametrize("price", [[0.2, -0.1, 0.15, 0.15], [0, 0, 0, 0]])
+def test_the_unit_of_money_changes_no_round(station, price):
+    def rounds(money):
+        evs = [{"energy_kwh": 9 + ev, "anxiety_depth": ev / 4} for ev in range(4)]
+        keys = {"price_sensitivity": 0.001 * money}
+        scenario = station([money * p for p in price], [5, 14, 14, 20], *evs, **keys)
+        return solve_by_consensus(scenario, Options()).rounds["overload_residual_kw"].tolist()
+
+    assert rounds(128) == approx(rounds(1), abs=1e-9)  # a power of 2 changes no rounding either
