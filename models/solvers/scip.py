@@ -57,7 +57,7 @@ def _solve(program: Program, request: Request) -> Answer:
     if (seconds := request.options.seconds_left()) is not None:
         scip.setParam("limits/time", seconds)
     if request.most_nodes is not None:
-        scip.setParam("limits/totalnodes", request.most_nodes)
+        _limit_nodes(scip, program, request.most_nodes)
     request.pass_options("scip", scip.setParam)
     try:
         x = _add_program(scip, program)
@@ -73,6 +73,17 @@ def _solve(program: Program, request: Request) -> Answer:
         status = "optimal"
     values = None if best is None else np.array([best[variable] for variable in x])
     return Answer(status, values, None, scip.getDualbound(), scip.getStatus())
+
+
+def _limit_nodes(scip: pyscipopt.Model, program: Program, most_nodes: int) -> None:
+    scip.setParam("limits/totalnodes", most_nodes)
+    if program.hessian.nnz:
+        # Beside many squares, dives and strong branching make the first node outlast all others.
+        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+        scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setParam("constraints/nonlinear/sepafreq", 1)
+        scip.setParam("presolving/maxrestarts", 0)
+        scip.setParam("branching/pscost/priority", 100_000)
 
 
 def _add_program(scip: pyscipopt.Model, program: Program) -> list[Any]:
