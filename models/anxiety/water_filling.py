@@ -15,13 +15,17 @@ def best_response(stage: Stage, congestion_price: Floats) -> Floats:
 
 
 def with_exact_energy(stage: Stage, charge_kwh: Floats) -> Floats:
-    """A solver rounds at the largest EV's size. A far smaller one gets its nearest exact plan."""
+    """A solver rounds at the largest EV's size. A far smaller one plans again, exactly."""
     is_off = np.abs(stage.per_ev(charge_kwh) - stage.energy_kwh) > 1e-8 * stage.demand_kwh
     if not is_off.any():
         return charge_kwh
     ones = np.ones(len(charge_kwh))
     nearest_kwh = fill_each(stage.starts, ones, -charge_kwh, stage.most_kwh, stage.energy_kwh)
-    return np.where(is_off[stage.owner], nearest_kwh, charge_kwh)
+    charge_kwh = np.where(is_off[stage.owner], nearest_kwh, charge_kwh)
+    spare_kwh = np.maximum(stage.capacity_kwh - stage.per_slot(charge_kwh), 0)
+    within_kwh = np.minimum(charge_kwh + spare_kwh[stage.slot], stage.most_kwh)
+    best_kwh = fill_each(stage.starts, stage.curvature, stage.slope, within_kwh, stage.energy_kwh)
+    return np.where(is_off[stage.owner], best_kwh, charge_kwh)
 
 
 @compiled()

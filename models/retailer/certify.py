@@ -1,6 +1,6 @@
 """The certificate: each customer's problem solved again, and a bound on the retailer's gain."""
 
-from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,80 +11,74 @@ from ..core.options import Options
 from ..core.result import Tables
 from ..solvers.gateway import solve_model
 from ..solvers.values import values
+from .evidence.piece import Piece, shortfall_unit_kwh
+from .evidence.rivals import Rivals
 from .fleet import Fleet, groups, has_few_groups
 from .market import Market
 from .model import customer_model, payoff
-from .pricing.capped import CappedProblem
-from .pricing.uncapped import UncappedProblem
 from .scenario import RetailerScenario
 
 _MOST_QP_VARIABLES = 3000
-
-
-@dataclass(frozen=True)
-class RetailerBest:
-    """What the retailer could reach. A margin is revenue less the cost that the players add."""
-
-    least_shortfall_kwh: float
-    margin: float
-    margin_bound: float | None
-    """No prices earn more. None if only nearby prices were searched."""
-    price: Floats | None = None
-    """Prices that earn `margin`, where a search found it."""
 
 
 def certify(scenario: RetailerScenario, tables: Tables, options: Options) -> Certificate:
     market, slots = Market.of(scenario), scenario.horizon.slots
     price = read_numbers(tables, "slots", ["price"], rows=slots)[:, 0]
     schedule_kwh = read_schedule(tables, market.fleet.names, slots)
-    return certify_decisions(market, price, schedule_kwh, retailer_best(market, options), options)
-
-
-def retailer_best(market: Market, options: Options) -> RetailerBest:
-    if market.scenario.is_capped:
-        return capped_best(CappedProblem.of(market, options), options)
-    return uncapped_best(UncappedProblem.of(market, options.for_checks()), options)
-
-
-def capped_best(problem: CappedProblem, options: Options) -> RetailerBest:
-    bound = problem.margin_bound(options)
-    return RetailerBest(problem.least_shortfall_kwh, bound, bound)
-
-
-def uncapped_best(problem: UncappedProblem, options: Options) -> RetailerBest:
-    market, model = problem.market, problem.mpec()
-    solution = problem.search(model, options.for_checks())
-    price = values(model.price, model.slots)
-    load_kw = market.load_kw(market.response_kwh(price))
-    margin = market.revenue(price, load_kw) - market.added_cost(load_kw)
-    return RetailerBest(problem.least_shortfall_kwh, margin, solution.bound, price)
+    is_local = options.claimant is not None and options.claimant.certificate.optimum == "local"
+    rivals = Rivals(market, options)
+    return certify_decisions(market, price, schedule_kwh, rivals, options, is_local)
 
 
 def certify_decisions(
-    market: Market, price: Floats, schedule_kwh: Floats, best: RetailerBest, options: Options
+    market: Market,
+    price: Floats,
+    schedule_kwh: Floats,
+    rivals: Rivals,
+    options: Options,
+    is_local: bool = False,
 ) -> Certificate:
+    """With `is_local`, the uncapped retailer's prices are set against nearby ones alone."""
     load_kw = market.load_kw(schedule_kwh)
-    revenue, added_cost = market.revenue(price, load_kw), market.added_cost(load_kw)
-    margin = revenue - added_cost
-    # The base load's own cost would hide any gain, and a margin can be near zero by chance.
-    worth_of_needs = market.lowest_weight * market.players_energy_kwh
-    turnover = max(abs(revenue) + abs(added_cost), 1e-6 * worth_of_needs) or np.inf
+    margin, turnover = market.margin(price, load_kw), market.turnover(price, load_kw)
+    own, best = rivals.nearby(price)
+    optimum: Literal["global", "local"] = "local"
+    gap = None
+    if not is_local or market.scenario.is_capped:
+        found = rivals.anywhere
+        best = found.piece if found.piece is not None and found.piece.beats(best) else best
+        if (bound := found.bound_on(best)) is not None:
+            optimum, gap = "global", max(0.0, bound - margin) / turnover
+    best = best or rivals.plain
+    if optimum == "local":
+        gap = _local_gap(rivals, best, margin, turnover)
+
+    needless = 0.0
+    if own is not None:
+        needless = own.needless_shortfall(price / market.lowest_weight)
+        needless = max(needless, own.excess_over(best))
     checks = (
         *_customer_gains(market, price, schedule_kwh, options),
         gain_check(
-            "the retailer's best prices",
+            "the retailer's best prices" + " nearby" * (optimum == "local"),
             ["the retailer"],
-            gains=[best.margin - margin],
+            gains=[best.best.margin_bound - margin],
             payoffs=[margin],
             floor=turnover,
         ),
         _price_check(market, price),
-        *_charging_checks(market, schedule_kwh, best.least_shortfall_kwh),
+        *_charging_checks(market, schedule_kwh, None if best.meets_needs else needless),
     )
-    if best.margin_bound is None:
-        return Certificate(checks, market.scenario.tolerance, "local")
-    gap = float(max(0.0, best.margin_bound - margin) / turnover)
-    return Certificate(checks, market.scenario.tolerance, "global", gap)
+    return Certificate(checks, market.scenario.tolerance, optimum, gap)
+
+
+def _local_gap(rivals: Rivals, best: Piece, margin: float, turnover: float) -> float | None:
+    """The greater of the shares by which the shortfall could fall and the margin rise."""
+    least_kwh, margin_bound = rivals.relaxed_bounds(best)
+    if margin_bound is None:
+        return None
+    size_kwh = max(best.shortfall_kwh, shortfall_unit_kwh(best.market))
+    return max(0.0, (best.shortfall_kwh - least_kwh) / size_kwh, (margin_bound - margin) / turnover)
 
 
 def _customer_gains(
@@ -131,8 +125,9 @@ def _price_check(market: Market, price: Floats) -> Check:
 
 
 def _charging_checks(
-    market: Market, schedule_kwh: Floats, least_shortfall_kwh: float
+    market: Market, schedule_kwh: Floats, needless_shortfall: float | None
 ) -> list[Check]:
+    """`needless_shortfall` is relative, and None where every need can be met."""
     fleet, is_player = market.fleet, market.is_player
     outside_kwh = np.empty(len(fleet))
     for rows, chunk in fleet.chunks():
@@ -148,17 +143,13 @@ def _charging_checks(
 
     players, scale = market.players, market.players.scale_kwh
     short_kwh = players.need_kwh - schedule_kwh.sum(axis=1)[is_player]
-    if least_shortfall_kwh == 0:
+    if needless_shortfall is None:
         met = violation_check("every need met", players.names, excess=abs(short_kwh), scale=scale)
         return [*checks, met] if len(players) else checks
-    total_kwh = (players.count * players.efficiency) @ short_kwh
     return [
         *checks,
         violation_check("no battery overfilled", players.names, excess=-short_kwh, scale=scale),
         violation_check(
-            "the least total shortfall",
-            ["the retailer"],
-            excess=[total_kwh - least_shortfall_kwh],
-            scale=market.players_energy_kwh,
+            "the least total shortfall", ["the retailer"], excess=[needless_shortfall], scale=1
         ),
     ]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.certificate import Certificate
 from ..core.errors import listing
 from ..core.result import Tables
 from ..core.summary import format_cell
@@ -78,6 +79,16 @@ def notes(
             "least generation cost."
         )
     return tuple(found)
+
+
+def local_note(certificate: Certificate, solver: str) -> list[str]:
+    if certificate.optimum != "local" or not certificate.certified:
+        return []
+    remedy = "The global search was cut short: retailer.search_nodes = 10000 gives it longer."
+    return [
+        "These prices are a local optimum: none nearby leave less shortfall or earn more. "
+        + ("The solver scip searches globally." if solver == "ipopt" else remedy)
+    ]
 
 
 def _base_load_notes(market: Market, tables: Tables) -> list[str]:

@@ -142,6 +142,15 @@ class Market:
     def revenue(self, price: Floats, ev_load_kw: Floats) -> float:
         return float(self.horizon.step_hours * price @ ev_load_kw)
 
+    def margin(self, price: Floats, ev_load_kw: Floats) -> float:
+        """The profit, but for the cost of the load that no price moves."""
+        return self.revenue(price, ev_load_kw) - self.added_cost(ev_load_kw)
+
+    def turnover(self, price: Floats, ev_load_kw: Floats) -> float:
+        """What the retailer's gain is measured against, as a margin can be near zero by chance."""
+        both = abs(self.revenue(price, ev_load_kw)) + abs(self.added_cost(ev_load_kw))
+        return max(both, 1e-6 * self.lowest_weight * self.players_energy_kwh) or np.inf
+
     def load_kw(self, schedule_kwh: Floats) -> Floats:
         """The players' load under a schedule of all customers."""
         return (self.fleet.count * self.is_player) @ schedule_kwh / self.horizon.step_hours

@@ -60,19 +60,6 @@ def retailer_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     return model
 
 
-def shortfall_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
-    """The prices under the cap that leave batteries least short, and overfill none."""
-    model = pyo.ConcreteModel(name="shortfall")
-    add_prices(model, market, limits)
-    add_needs(model, limits, lambda _, h: model.relative_price[h])
-    # The energy that prices withhold differs from the shortfall by a constant.
-    kwh_per_price = market.demand.battery_kwh_per_price.tolist()
-    model.withheld_kwh = pyo.Objective(
-        expr=sum(kwh_per_price[h] * model.price[h] for h in model.slots)
-    )
-    return model
-
-
 def optimum_model(market: Market, customers: Fleet) -> pyo.ConcreteModel:
     """(S): the least generation cost when the retailer controls the `customers`' chargers."""
     model = pyo.ConcreteModel(name="optimum")

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.kkt import add_kkt
 from ..core.limits import require_model_size
 from .fleet import Fleet, groups
@@ -32,7 +32,7 @@ def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     require_mpec_size(market, len(first))
     levels = players[first]
     weight = dict(zip(levels.names, (levels.weight / market.lowest_weight).tolist(), strict=True))
-    full_kw = by_pair(levels.names, _by_level(players, level, players.power_kw))
+    full_kw = by_pair(levels.names, by_level(players, level, players.power_kw))
 
     model = pyo.ConcreteModel(name="mpec")
     add_prices(model, market, limits)
@@ -47,10 +47,7 @@ def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     }
     add_needs(model, limits, lambda i, h: model.felt_price[stands_for[i], h])
 
-    stored_kwh = players.power_kw * players.efficiency * market.horizon.step_hours
-    stored = by_pair(levels.names, _by_level(players, level, stored_kwh))
-    filled = sum(kwh / market.players_energy_kwh * model.share[k] for k, kwh in stored.items())
-    model.relative_shortfall = pyo.Expression(expr=1 - filled)
+    model.relative_shortfall = pyo.Expression(expr=relative_shortfall(model, market))
     unit = market.lowest_weight
     felt = model.felt_price
     revenues = (
@@ -58,6 +55,17 @@ def mpec_model(market: Market, limits: Limits) -> pyo.ConcreteModel:
     )
     add_profit(model, market, revenues)
     return model
+
+
+def relative_shortfall(model: pyo.Block, market: Market, members: Bools | None = None) -> Any:
+    """What the batteries of some players, or of all, lack as a share of their needs."""
+    players = market.players
+    level, first = groups(weight_key(players))
+    counted = np.ones(len(players)) if members is None else members
+    stored_kwh = counted * players.power_kw * players.efficiency * market.horizon.step_hours
+    stored = by_pair(players.names[first], by_level(players, level, stored_kwh))
+    needed_kwh = float(players.count @ (counted * players.energy_kwh))
+    return 1 - sum(kwh / needed_kwh * model.share[pair] for pair, kwh in stored.items())
 
 
 def require_mpec_size(market: Market, customers: int) -> None:
@@ -119,7 +127,7 @@ def _add_ordering(model: pyo.Block, weight: dict[str, float]) -> None:
     )
 
 
-def _by_level(players: Fleet, level: Ints, amounts: Floats) -> Floats:
+def by_level(players: Fleet, level: Ints, amounts: Floats) -> Floats:
     """By weight and slot, the sum of an amount over the players who are plugged in."""
     total = np.zeros((level.max(initial=-1) + 1, players.horizon.slots))
     for rows, chunk in players.chunks():

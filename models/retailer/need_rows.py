@@ -23,6 +23,8 @@ class Needs:
     customers: Fleet
     target: Floats
     """Each one's target price, relative to the lowest weight."""
+    shut_up_to: Floats | None = None
+    """In each slot, customers up to this weight are shut out, and do not feel its price."""
 
     @classmethod
     def of(cls, market: Market, rows: Ints) -> "Needs":
@@ -33,12 +35,26 @@ class Needs:
         return len(self.target)
 
     def __getitem__(self, rows: Any) -> "Needs":
-        return Needs(self.customers[rows], self.target[rows])
+        return Needs(self.customers[rows], self.target[rows], self.shut_up_to)
 
     @property
     def matrix(self) -> Floats:
         """Times the prices, this gives each stay's mean price."""
-        return self.customers.presence / (self.customers.end - self.customers.begin)[:, None]
+        customers = self.customers
+        matrix = customers.presence / (customers.end - customers.begin)[:, None]
+        if self.shut_up_to is not None:
+            matrix *= customers.weight[:, None] > self.shut_up_to
+        return matrix
+
+    def means(self, price: Floats) -> Floats:
+        """`matrix @ price`, a few rows at a time."""
+        parts = [self[rows].matrix @ price for rows, _ in self.customers.chunks()]
+        return np.concatenate([[], *parts])
+
+    def by_slot(self, amounts: Floats) -> Floats:
+        """`amounts @ matrix`, likewise."""
+        parts = (amounts[:, rows] @ self[rows].matrix for rows, _ in self.customers.chunks())
+        return sum(parts, np.zeros((len(amounts), self.customers.horizon.slots)))
 
     def require_size(self, rows: int) -> None:
         """Refuse a model that holds too many `rows` of these."""

@@ -46,6 +46,9 @@ class Retailer(Section):
     """The paper's a: an hour at a total load of X kW costs a·X² to generate."""
     price_cap: Literal["lowest_weight", "none"] = "lowest_weight"
     """No price may pass the lowest weight, as in (12). `none` lifts that, and needs the MPEC."""
+    search_nodes: Count | None = None
+    """Without the cap: the nodes after which a global search gives way to a local optimum. Left
+    out, 2,000 for a few customers, and fewer the larger the model."""
 
 
 class Weights(Section):

@@ -1,5 +1,7 @@
 """The certificate fails for whatever is not an equilibrium."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,7 +11,8 @@ import evgames
 from evgames.core.decisions import schedule_table
 from evgames.core.errors import NoEquilibriumError
 from evgames.retailer.market import Market
-from evgames.retailer.pricing.uncapped import UncappedProblem
+from evgames.retailer.model import retailer_model
+from evgames.retailer.pricing import capped, stages
 
 CAPS = pytest.mark.parametrize("cap", ["lowest_weight", "none"])
 
@@ -94,15 +97,33 @@ def test_a_changed_model(street, formulation, limit_kw, is_equilibrium):
 def test_a_search_that_fails_falls_back_on_a_local_optimum(street, home, solved, monkeypatch):
     customers = home("a", weight=2, energy_kwh=3.5), home("b", weight=3), home("c", weight=4)
     scenario = street(*customers, **{"retailer.price_cap": "none"})
-    best, search = solved(scenario), UncappedProblem.search
+    best = solved(scenario)
 
-    def fail_for_ipopt(problem, model, options):
-        if options.solver == "ipopt":
-            raise NoEquilibriumError("No point.", "infeasible")
-        return search(problem, model, options)
+    def fail(*arguments, **keywords):
+        raise NoEquilibriumError("No point.", "infeasible")
 
-    monkeypatch.setattr(UncappedProblem, "search", fail_for_ipopt)
-    local = solved(scenario, solver="ipopt")
+    monkeypatch.setattr(stages, "solve_model", fail)
+    local = solved(scenario)
     assert (best.certificate.optimum, local.certificate.optimum) == ("global", "local")
     assert local.metrics["shortfall_kwh"] == approx(best.metrics["shortfall_kwh"])
     assert local.metrics["profit"] <= best.metrics["profit"] + 1e-6
+
+
+@CAPS
+def test_one_customer_beside_millions_is_judged_at_its_own_size(street, home, solved, cap):
+    hour = {"arrival": "23:00", "energy_kwh": 1}
+    crowd = home("crowd", weight=2, count=3_000_000, departure="23:00", energy_kwh=1)
+    customers = crowd, home("a", weight=2, **hour), home("b", weight=3, **hour)
+    result = solved(street(*customers, **{"retailer.price_cap": cap}))
+    assert result.tables["slots"]["price"].tolist() == approx([1, 1.5])
+    assert "the least total shortfall" in failures(certificate_at(result, [1, 1.501]))
+    lazy = certificate_at(result, [1, 1.5], [[1, 0], [0, 0.45], [0, 1]])
+    assert failures(lazy)["each customer's best response"][0] == "a"
+
+
+def test_prices_pinned_wrongly_cannot_vouch_for_themselves(street, monkeypatch):
+    def pinned(market, limits):
+        return retailer_model(market, replace(limits, upper=np.array([0.5, 1])))
+
+    monkeypatch.setattr(capped, "retailer_model", pinned)
+    assert "the retailer's best prices" in failures(evgames.solve(street()).certificate)

@@ -1,89 +1,55 @@
 """The retailer without the cap, who may price customers out of some slots."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 import pyomo.environ as pyo
 
 from ...core.arrays import Floats
 from ...core.options import Options
-from ...solvers.gateway import Solution, solve_model
-from ...solvers.values import values
+from ..evidence.piece import Piece
 from ..fleet import Fleet
-from ..market import ROUNDING, Market
+from ..market import Market
 from ..mpec import mpec_model, require_mpec_size, weight_key
 from ..need_rows import Limits, Needs, first_to_fill
+from .stages import Found, hold_shortfall, least_short
 
-_AT_A_WEIGHT = 1e-6  # a price this close to a weight, relatively, may move either way
+
+def least_short_by_mpec(known: Piece, options: Options) -> Found:
+    market = known.market
+    if known.meets_needs:
+        return Found(known, True)
+    return least_short(mpec_model(market, _no_overfilling(known)), market, known, options)
 
 
-@dataclass(frozen=True)
-class UncappedProblem:
-    """The prices that leave the least shortfall."""
-
-    market: Market
-    limits: Limits
-    least_shortfall_kwh: float
-
-    @classmethod
-    def of(cls, market: Market, options: Options, near: Floats | None = None) -> "UncappedProblem":
-        """With `near`, each of those prices may move only as far as the next weight."""
-        lower, upper = (bound / market.lowest_weight for bound in _price_range(market, near))
-        rows = first_to_fill(market, weight_key(market.players))
-        needs = Needs.of(market, rows)
-        require_mpec_size(market, len(needs))
-        if not market.flat_price_meets_needs:
-            limits = Limits(lower, upper, needs[:0], needs)
-            model = mpec_model(market, limits)
-            model.profit.deactivate()
-            model.shortfall = pyo.Objective(expr=model.relative_shortfall)
-            shortfall = solve_model(model, options, seed=market.scenario.seed).objective
-            if shortfall > ROUNDING:
-                limits = replace(limits, start=values(model.relative_price, model.slots))
-                return cls(market, limits, shortfall * market.players_energy_kwh)
-
-        upper = np.clip(_highest_meeting_needs(market) / market.lowest_weight, lower, upper)
-        # Rows of customers whom no price can shut out are plain means, and mostly redundant.
-        highest = np.where(needs.customers.presence > 0, upper, 0).max(axis=1)
-        is_kept = highest > needs.customers.weight / market.lowest_weight
-        plain = np.flatnonzero(~is_kept)
-        is_kept[plain[needs[plain].independent(options)]] = True
-        return cls(market, Limits(lower, upper, needs[is_kept], needs[:0]), 0.0)
-
-    def mpec(self) -> pyo.ConcreteModel:
-        model = mpec_model(self.market, self.limits)
-        if self.least_shortfall_kwh:
-            least = self.least_shortfall_kwh / self.market.players_energy_kwh
-            model.least_shortfall = pyo.Constraint(
-                expr=model.relative_shortfall <= least,
-                doc="shortfall ≤ its least: batteries are filled as far as prices can",
-            )
+def uncapped_model(least: Piece, options: Options) -> pyo.ConcreteModel:
+    """The MPEC over the prices that leave no more shortfall than `least` does."""
+    market, limits = least.market, _no_overfilling(least)
+    if not least.meets_needs:
+        model = mpec_model(market, limits)
+        hold_shortfall(model, least, leeway=1e-12)
         return model
 
-    def search(self, model: pyo.ConcreteModel, options: Options) -> Solution:
-        """Solve `mpec()` for the margin, as the base load's constant cost would blunt the gap."""
-        profit = model.profit.expr
-        model.profit.expr = profit + self.market.generation_cost(self.market.fixed_load_kw)
-        solution = solve_model(model, options, seed=self.market.scenario.seed)
-        model.profit.expr = profit
-        return solution
+    needs = limits.at_most
+    upper = np.clip(_highest_meeting_needs(market) / market.lowest_weight, 0, limits.upper)
+    # Rows of customers whom no price can shut out are plain means, and mostly redundant.
+    highest = np.where(needs.customers.presence > 0, upper, 0).max(axis=1)
+    is_kept = highest > needs.customers.weight / market.lowest_weight
+    plain = np.flatnonzero(~is_kept)
+    is_kept[plain[needs[plain].independent(options)]] = True
+    return mpec_model(market, Limits(limits.lower, upper, needs[is_kept], needs[:0], limits.start))
 
 
-def _price_range(market: Market, near: Floats | None) -> tuple[Floats, Floats]:
+def _no_overfilling(known: Piece) -> Limits:
     """Above the highest weight of those plugged in, a price changes nothing."""
-    lower = np.zeros(market.horizon.slots)
-    upper = np.full_like(lower, market.lowest_weight)
+    market = known.market
+    needs = Needs.of(market, first_to_fill(market, weight_key(market.players)))
+    require_mpec_size(market, len(needs))
+    upper = np.full(market.horizon.slots, market.lowest_weight)
     for _, chunk in market.players.chunks():
         upper = np.fmax(upper, np.fmax.reduce(_plugged_in_weights(chunk)))
-    if near is None:
-        return lower, upper
-    price = np.clip(near, 0, upper)
-    for _, chunk in market.players.chunks():
-        weight = _plugged_in_weights(chunk)
-        below, above = weight < price * (1 - _AT_A_WEIGHT), weight > price * (1 + _AT_A_WEIGHT)
-        lower = np.maximum(lower, weight.max(axis=0, where=below, initial=0))
-        upper = np.minimum(upper, weight.min(axis=0, where=above, initial=np.inf))
-    return lower, upper
+    start = np.where(
+        market.demand.full_kw > 0, known.least.price, market.flat_price / market.lowest_weight
+    )
+    return Limits(0 * upper, upper / market.lowest_weight, needs[:0], needs, start)
 
 
 def _highest_meeting_needs(market: Market) -> Floats:
@@ -99,7 +65,7 @@ def _highest_meeting_needs(market: Market) -> Floats:
         weight = _plugged_in_weights(chunk)
         highest = np.fmin(highest, np.fmin.reduce(weight[has_twin[rows]], initial=np.inf))
         # A customer who cannot spare a whole slot must take some of it.
-        spare = (chunk.slack * (chunk.end - chunk.begin))[:, None] * (1 + _AT_A_WEIGHT)
+        spare = (chunk.slack * (chunk.end - chunk.begin))[:, None] * (1 + 1e-6)
         limit = weight * spare / np.maximum(chunk.presence, spare)
         highest = np.fmin(highest, limit.min(axis=0, where=chunk.presence > spare, initial=np.inf))
     return highest

@@ -1,0 +1,1 @@
+"""What the retailer could reach, worked out without the models and limits of the solve."""
