@@ -114,7 +114,8 @@ def equilibrium(stage: Stage, scenario: AnxietyScenario, options: Options) -> Pl
     stage = with_fair_shares(stage)
     if np.isnan(stage.anxious_room_kwh).all():
         return solve_fast(stage, options)
-    search, latest = DepthSearch(stage, scenario), []
+    search = DepthSearch(stage, scenario)
+    latest: list[Plan] = []
     with progress("Steps of the depth search") as advance:
 
         def play() -> None:

@@ -43,7 +43,7 @@ def logs_with_weights(log_weights: Floats, alpha: float) -> Floats:
     def logs_of_rest(log_surprise: float) -> Floats:
         with np.errstate(over="ignore"):
             logs = -((math.exp(alpha * log_surprise) + behind) ** (1 / alpha))
-        return np.maximum(logs, -1e300)
+        return np.asarray(np.maximum(logs, -1e300))
 
     def room(log_surprise: float) -> float:
         left = log_surprise

@@ -94,10 +94,11 @@ class Rivals:
         if not piece.meets_needs:
             aim = pyo.Objective(expr=relative_shortfall(model, market))
             solution = try_for(model, market, aim, self._options)
-            least_kwh = max(0, (solution and solution.bound) or 0) * market.players_energy_kwh
+            if solution is not None and solution.bound is not None:
+                least_kwh = max(0, solution.bound) * market.players_energy_kwh
             hold_shortfall(model, piece, tiers=1)
         solution = try_for(model, market, margin_of(model, market), self._options)
-        return least_kwh, solution and solution.bound
+        return least_kwh, None if solution is None else solution.bound
 
     @cached_property
     def _all_prices(self) -> tuple[Floats, Floats]:

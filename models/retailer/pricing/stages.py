@@ -57,7 +57,7 @@ def least_short(
             hold_shortfall(model, known, _LEEWAY, tiers=number)
         aim = pyo.Objective(expr=relative_shortfall(model, market, tier))
         solution, known = _search(model, market, aim, known, options)
-        bound = solution and solution.bound
+        bound = None if solution is None else solution.bound
         is_proven &= (
             known is not None
             and bound is not None
@@ -71,7 +71,7 @@ def most_profitable(model: pyo.ConcreteModel, least: Found, options: Options) ->
     assert least.piece is not None
     market = least.piece.market
     solution, piece = _search(model, market, margin_of(model, market), least.piece, options)
-    return replace(least, piece=piece, margin_bound=solution and solution.bound)
+    return replace(least, piece=piece, margin_bound=None if solution is None else solution.bound)
 
 
 def margin_of(model: pyo.ConcreteModel, market: Market) -> pyo.Objective:
