@@ -84,7 +84,8 @@ def cheapest_cycle(evs, station, kwh):
             if own[out] > noise and own[into] < ev["power_kw"] - noise:
                 cost[out, into] = min(cost.get((out, into), 1e9), marginal[into] - marginal[out])
     for into, out in permutations(slots, 2):
-        if kwh[:, into].sum() < station["capacity_kw"][into] * (1 - 1e-8):
+        # Room counts from a millionth of one car's charger, which is the game's tolerance.
+        if kwh[:, into].sum() < station["capacity_kw"][into] * (1 - 1e-8) - 1e-5:
             cost[into, out] = min(cost.get((into, out), 0), 0)
     return min(
         sum(cost.get(move, 1e9) for move in zip(cycle, cycle[1:] + cycle[:1], strict=True))
