@@ -79,17 +79,25 @@ def solve_with(
     options = checked(game, options)
     if model is not None and options.algorithm not in (AUTO, "central"):
         raise InputError(f"The algorithm {options.algorithm} cannot solve your model: use central.")
+    flow = None
     if isinstance(scenario, TimedScenario) and scenario.grid is not None:
         from .grid.assessment import flow_for, with_grid
 
         flow = flow_for(scenario)  # a wrong bus is refused before solving
-        result = game.solve(scenario, options, model)
-        result = with_grid(result, flow, game.bus_loads(result))
-    else:
-        result = game.solve(scenario, options, model)
-    if model is not None:
-        result = replace(result, solved_model=lambda: model)
-    return replace(result, notes=(*scenario.notes, *result.notes))
+
+    def completed(result: Result) -> Result:
+        if flow is not None:
+            result = with_grid(result, flow, game.bus_loads(result))
+        if model is not None:
+            result = replace(result, solved_model=lambda: model)
+        return replace(result, notes=(*scenario.notes, *result.notes))
+
+    try:
+        return completed(game.solve(scenario, options, model))
+    except NoEquilibriumError as error:
+        if error.result is not None:
+            error.result = completed(error.result)
+        raise
 
 
 def solve_certified(scenario: Scenario, options: Options) -> Result:

@@ -38,7 +38,8 @@ def test_a_time_limit_keeps_the_best_prices_so_far(mixed, monkeypatch):
 
     monkeypatch.setattr(Rivals, "anywhere", property(too_late))
     with pytest.raises(NoEquilibriumError) as ended:
-        evgames.solve(mixed)
+        evgames.solve(evgames.load(mixed, overrides={"notes": ["A trial."]}))
     result = ended.value.result
+    assert result.notes[0] == "A trial."
     assert (result.status, result.certificate.optimum) == ("certified", "local")
     assert evgames.certify(result) == result.certificate
