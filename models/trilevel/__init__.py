@@ -11,4 +11,6 @@ GAME = Game(
     ),
     default_case="remote-station",
     formulations=("mpec", "milp"),
+    algorithms=("central", "search"),
+    built_in_algorithms=("search",),
 )

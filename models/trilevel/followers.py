@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from ..core.arrays import Floats
 from ..core.kkt import add_kkt
-from .market import Market
+from .market import TIED_WITHIN, Market, entry_threshold
 
 
 def group_model(market: Market, group: int, prices: Floats) -> pyo.ConcreteModel:
@@ -63,8 +63,13 @@ def add_groups(block: pyo.Block, market: Market, price: Any, binaries: bool = Fa
     prices = [price[name] for name in market.stations]
     lowest, highest = np.array([variable.bounds for variable in prices]).T
     best_surplus = np.maximum(market.worth - lowest, 0)
-    most_units = by_pair(market, best_surplus / (2 * market.satiation[:, None]))
-    farthest = np.maximum(best_surplus.max(axis=1, keepdims=True) + highest - market.worth, 0)
+    # The worth of a group's last unit lies between its values at the highest and lowest prices.
+    least, most = (
+        entry_threshold(market.worth - p, market.substitution) for p in (highest, lowest)
+    )
+    is_beaten = best_surplus < (least - TIED_WITHIN * market.group_price_scale)[:, None]
+    most_units = by_pair(market, ~is_beaten * best_surplus / (2 * market.satiation[:, None]))
+    farthest = np.maximum(most[:, None] + highest - market.worth, 0)
     largest_multiplier = by_pair(market, farthest)
 
     block.units = pyo.Var(market.groups, market.stations, bounds=lambda _, *k: (0, most_units[k]))

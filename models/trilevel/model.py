@@ -21,17 +21,22 @@ from .followers import add_capacity, add_groups, add_prices, by_pair
 from .market import Market
 from .scenario import Operator, TrilevelScenario
 from .stations.conduct import add_stationary_prices
-from .stations.reaction import Branch, incentive_range, reactions, winning_incentives
+from .stations.reaction import Reaction, incentive_range, price_range, reactions, winning_incentives
 
 
-def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.ConcreteModel:
-    """`mpec` has SOS1 sets and a bilinear payout. `milp` has binaries, and is all linear."""
+def operator_model(
+    scenario: TrilevelScenario, formulation: str, reaction: Reaction | None = None
+) -> pyo.ConcreteModel:
+    """`mpec` has SOS1 sets and a bilinear payout. `milp` has binaries, and is all linear.
+
+    `reaction` confines independent stations to a part of their branches.
+    """
     market, operator, binaries = Market.of(scenario), scenario.operator, formulation == "milp"
     model = pyo.ConcreteModel(name="trilevel")
     model.stations = pyo.Set(initialize=market.stations)
     model.groups = pyo.Set(initialize=market.groups)
-    reaction = reactions(scenario, market) if scenario.conduct == "independent" else None
-    if reaction:
+    if scenario.conduct == "independent":
+        reaction = reaction or reactions(scenario, market)
         _add_independent_stations(model, market, reaction, binaries)
         add_groups(model, market, model.price, binaries)
     else:
@@ -56,13 +61,12 @@ def operator_model(scenario: TrilevelScenario, formulation: str) -> pyo.Concrete
 
 
 def _add_independent_stations(
-    model: pyo.ConcreteModel, market: Market, reaction: list[list[Branch]], binaries: bool
+    model: pyo.ConcreteModel, market: Market, reaction: Reaction, binaries: bool
 ) -> None:
     """Each station is on one branch of its best price, which already respects its capacity."""
     of_station = dict(zip(market.stations, reaction, strict=True))
     branch = {(j, k): b for j, branches in of_station.items() for k, b in enumerate(branches)}
-    ends = [[b.price(s) for b in branches for s in (b.first, b.last)] for branches in reaction]
-    add_prices(model, market, np.maximum([*map(min, ends)], 0), np.maximum([*map(max, ends)], 0))
+    add_prices(model, market, *np.maximum([price_range(own) for own in reaction], 0).T)
     model.incentive = pyo.Var(
         model.stations, bounds=lambda _, j: (of_station[j][0].first, of_station[j][-1].last)
     )
@@ -198,9 +202,7 @@ def _add_payouts(model: pyo.ConcreteModel, step: float, binaries: bool) -> None:
     )
 
 
-def _add_payout_floors(
-    model: pyo.ConcreteModel, market: Market, reaction: list[list[Branch]]
-) -> None:
+def _add_payout_floors(model: pyo.ConcreteModel, market: Market, reaction: Reaction) -> None:
     """Each unit costs at least the incentive that would win its group over.
 
     These rows cut off no play. They lift the relaxation's bound, which is otherwise 0.

@@ -84,6 +84,11 @@ class TrilevelScenario(Scenario):
     """The groups of EVs."""
 
     @property
+    def pairs(self) -> int:
+        """Stations × groups: the size of the game."""
+        return len(self.stations) * len(self.groups)
+
+    @property
     def forbids_ties(self) -> bool:
         """Whether a group must prefer its station by `tie_margin`. Otherwise none is ever tied."""
         return self.operator.tie_margin > 0 and self.substitution == 1 and len(self.stations) > 1

@@ -1,17 +1,16 @@
 """Solve the tri-level game, and say what came of it."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.certificate import Certificate
-from ..core.errors import listing, require_own_model
-from ..core.options import Options
-from ..core.result import Result, Tables
+from ..core.errors import NoEquilibriumError, listing, require_own_model
+from ..core.options import AUTO, Options
+from ..core.result import Result
 from ..core.summary import format_cell
 from .certify import certify, certify_optimum
-from .leader.methods import best_play, choose_formulation
+from .leader.methods import best_play, choose_algorithm, choose_formulation, with_bound
 from .leader.optimum import Leader
 from .leader.problem import Optimum, Problem
 from .market import Play
@@ -27,9 +26,17 @@ def build(scenario: TrilevelScenario, options: Options) -> pyo.ConcreteModel:
 def solve(scenario: TrilevelScenario, options: Options, model: pyo.ConcreteModel | None) -> Result:
     if model is not None:
         return _solve_changed(scenario, options, model)
+    algorithm = choose_algorithm(scenario, options)
     problem = Problem(scenario, options, choose_formulation(scenario, options))
-    optimum = best_play(problem)
-    return _result(problem, optimum, lambda _: certify_optimum(problem, optimum, options))
+    try:
+        return _result(problem, best_play(problem), algorithm)
+    except NoEquilibriumError as error:
+        if (best := problem.best_so_far) is not None:
+            problem.options = replace(options, deadline=None)
+            best = best if best.bound else with_bound(problem, best, in_haste=True)
+            error.result = _result(problem, best, algorithm)
+            error.metrics |= {"incumbent": problem.cost(best.play), "bound": best.bound}
+        raise
 
 
 def _solve_changed(
@@ -40,24 +47,26 @@ def _solve_changed(
     require_own_model(axes == [scenario.groups.names, scenario.stations.names])
     problem = Problem(scenario, options, "mpec" if model.component("digit") is None else "milp")
     optimum = Leader(problem, model, is_users=True).optimise()
-    checks = Options(formulation=problem.formulation, deadline=options.deadline)
-    return _result(problem, optimum, lambda tables: certify(scenario, tables, checks))
+    return _result(problem, optimum, "central", is_changed=True)
 
 
-def _result(
-    problem: Problem, optimum: Optimum, certificate_of: Callable[[Tables], Certificate]
-) -> Result:
+def _result(problem: Problem, optimum: Optimum, algorithm: str, is_changed: bool = False) -> Result:
     tables, metrics = tabulate(problem, optimum.play)
+    if is_changed:
+        checks = replace(problem.options.for_checks(), formulation=problem.formulation)
+        certificate = certify(problem.scenario, tables, checks)
+    else:
+        certificate = certify_optimum(problem, optimum, problem.options)
     return Result(
         scenario=problem.scenario,
         solver=optimum.solver,
         formulation=problem.formulation,
-        algorithm="central",
+        algorithm=algorithm,
         finding=_finding(problem, optimum.play),
-        certificate=certificate_of(tables),
+        certificate=certificate,
         metrics=metrics,
         tables=tables,
-        notes=_notes(problem),
+        notes=_notes(problem, algorithm),
         solved_model=problem.model if optimum.model is None else lambda: optimum.model,
     )
 
@@ -87,9 +96,18 @@ def _finding(problem: Problem, play: Play) -> str:
     )
 
 
-def _notes(problem: Problem) -> tuple[str, ...]:
+def _notes(problem: Problem, algorithm: str) -> tuple[str, ...]:
     scenario, notes = problem.scenario, []
-    if problem.formulation == "milp":
+    if (
+        algorithm == "search"
+        and problem.options.algorithm == AUTO
+        and not problem.needs_no_operator
+    ):
+        notes.append(
+            f"A proof for {len(scenario.stations)} stations and {len(scenario.groups):,} groups is "
+            "out of reach, so this is the answer of a search. --algorithm central tries for one."
+        )
+    if problem.is_in_steps:
         notes.append(
             f"The optimum is among multiples of operator.step = {scenario.operator.step:g}."
         )

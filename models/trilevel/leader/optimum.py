@@ -6,10 +6,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.errors import NoEquilibriumError
+from ...core.options import AUTO
 from ...core.summary import format_cell
 from ...grid.refinement import Refinement
 from ...grid.rows import install_rows
+from ...solvers.catalogue import SOLVERS_FOR
+from ...solvers.compiler import the_objective
 from ...solvers.gateway import Solution, solve_model
+from ...solvers.kinds import Kind
 from ..market import Play
 from ..stations.deviations import cut_off_deviations, read_play
 from ..stations.reaction import ample_payout, coalition_incentives
@@ -18,6 +22,10 @@ from .ties import most_even_split
 
 _LOCAL_STARTS = 12
 _WIDENING = 100
+
+
+class _NothingCheaperError(Exception):
+    """Ends the rounds, which would otherwise take an infeasible model for an unsafe grid."""
 
 
 class Leader(Refinement):
@@ -36,10 +44,43 @@ class Leader(Refinement):
         # The model's range of incentives holds every play that costs no more than this.
         is_open = self._pays_coalition and operator.incentive_max is None
         self._covered = ample_payout(self.market) if is_open else np.inf
+        self._cutoff = np.inf
 
     def optimise(self) -> Optimum:
         widens = self._pays_coalition and not self._is_users
-        solution = self._refine_ever_wider() if widens else self.refine()
+        return self._optimum(self._refine_ever_wider() if widens else self.refine())
+
+    def improve(self, start: Optimum) -> Optimum:
+        """A play that is cheaper than the safe `start` by the gap, or `start` with that proof."""
+        cost = self.problem.cost(start.play)
+        if self._pays_coalition:
+            self._cover(cost)
+        if cost == 0:
+            return self._optimum(self.refine())
+        self._cutoff = cost * (1 - 0.99 * self.scenario.operator.gap)
+        self.model.cheaper = pyo.Constraint(expr=the_objective(self.model).expr <= self._cutoff)
+        try:
+            found = self._optimum(self.refine())
+        except _NothingCheaperError:
+            bound = self._cutoff if self.rows.are_valid_cuts else start.bound
+            return Optimum(start.play, self._prover(), bound, model=self.model)
+        finally:
+            self.model.del_component("cheaper")
+        bound = None if found.bound is None else max(found.bound, start.bound or 0)
+        return replace(found, play=min(start.play, found.play, key=self.problem.cost), bound=bound)
+
+    def _prover(self) -> str:
+        kind = Kind.MILP if self.problem.is_in_steps else Kind.MPEC
+        return SOLVERS_FOR[kind][0] if self.options.solver == AUTO else self.options.solver
+
+    def _note_bound(self, bound: float | str | None) -> None:
+        """A round's bound holds for the game too, as later rounds only add rows."""
+        best = self.problem.best_so_far
+        if best and isinstance(bound, float) and self.rows.are_valid_cuts:
+            bound = max(min(bound, self._cutoff), best.bound or 0)
+            self.problem.keep(replace(best, bound=bound))
+
+    def _optimum(self, solution: Solution) -> Optimum:
         play = read_play(self.model, self.market)
         bound = solution.bound if self.rows.are_valid_cuts else None
         return Optimum(
@@ -86,9 +127,17 @@ class Leader(Refinement):
             0.0 if relief is None else relief,
         )
         gap = self.scenario.operator.gap if relief is None else 1e-6
-        return solve_model(
-            self.model, self.options, gap=gap, starts=_LOCAL_STARTS, seed=self.scenario.seed
-        )
+        try:
+            solution = solve_model(
+                self.model, self.options, gap=gap, starts=_LOCAL_STARTS, seed=self.scenario.seed
+            )
+        except NoEquilibriumError as error:
+            if error.status == "infeasible" and self._cutoff < np.inf:
+                raise _NothingCheaperError from None
+            self._note_bound(error.metrics.get("bound"))
+            raise
+        self._note_bound(solution.bound)
+        return solution
 
     def confirms(self, relief: pyo.Var | None) -> bool:
         play = read_play(self.model, self.market)

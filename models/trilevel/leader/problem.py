@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from ...core.once import once_a_run
 from ...core.options import BUILT_IN, Options
+from ...core.progress import answer_in_hand
 from ...grid.limits import Limits
 from ...grid.power_flow import PowerFlow
 from ...grid.rows import LimitRows, install_rows
@@ -15,7 +16,7 @@ from ..bilevel import bilevel_play
 from ..market import Market, Play
 from ..model import operator_model
 from ..scenario import TrilevelScenario
-from ..stations.reaction import Branch, reactions
+from ..stations.reaction import Reaction, reactions
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Problem:
         self.best_so_far: Optimum | None = None
 
     @property
+    def sign(self) -> int:
+        """Of the incentives."""
+        return 1 if self.scenario.operator.instrument == "incentive" else -1
+
+    @property
     def is_in_steps(self) -> bool:
         return self.formulation == "milp"
 
@@ -54,7 +60,7 @@ class Problem:
         return self.bilevel_is_safe and self.keeps_margin(self.bilevel)
 
     @cached_property
-    def reaction(self) -> list[list[Branch]]:
+    def reaction(self) -> Reaction:
         """Of independent stations."""
         return reactions(self.scenario, self.market)
 
@@ -63,6 +69,12 @@ class Problem:
         if self.scenario.operator.instrument == "surcharge":
             return float(np.abs(play.incentive).sum())
         return self.market.payout(play)
+
+    def keep(self, optimum: Optimum) -> Optimum:
+        """Note the answer to give if the run ends early."""
+        self.best_so_far = optimum
+        answer_in_hand()
+        return optimum
 
     def keeps_margin(self, play: Play) -> bool:
         if not self.scenario.forbids_ties:

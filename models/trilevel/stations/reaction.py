@@ -23,6 +23,20 @@ class Branch:
         return self.base + self.slope * incentive
 
 
+Reaction = list[list[Branch]]
+"""Each station's branches, by rising incentive."""
+
+
+def price_range(
+    branches: list[Branch], first: float = -np.inf, last: float = np.inf
+) -> tuple[float, float]:
+    """The lowest and the highest price at incentives from `first` to `last`."""
+    begun = next((b for b in reversed(branches) if b.first <= last), branches[0])
+    unended = next((b for b in branches if b.last >= first), branches[-1])
+    prices = begun.price(min(last, begun.last)), unended.price(max(first, unended.first))
+    return min(prices), max(prices)
+
+
 def incentive_range(scenario: TrilevelScenario, market: Market) -> tuple[Floats, Floats]:
     """Each station's least and greatest incentive worth considering.
 
@@ -64,8 +78,7 @@ def ample_payout(market: Market) -> float:
     return market.mw_per_unit * float(market.group_price_scale @ market.satiety_units) / 2
 
 
-def reactions(scenario: TrilevelScenario, market: Market) -> list[list[Branch]]:
-    """Each station's branches, by rising incentive."""
+def reactions(scenario: TrilevelScenario, market: Market) -> Reaction:
     least, greatest = incentive_range(scenario, market)
     return [
         _reaction(market, station, least[station], greatest[station], scenario.operator)
@@ -73,7 +86,7 @@ def reactions(scenario: TrilevelScenario, market: Market) -> list[list[Branch]]:
     ]
 
 
-def winning_incentives(market: Market, reaction: list[list[Branch]]) -> Floats:
+def winning_incentives(market: Market, reaction: Reaction) -> Floats:
     """Groups × stations: the incentive below which a group cannot be won from any rivals."""
     dearest = np.array([branches[0].price(branches[0].first) for branches in reaction])
     needed = np.zeros_like(market.worth)
