@@ -11,12 +11,61 @@ from .scenario import TrilevelScenario
 
 SCENARIOS = {"blind": "blind_", "bi-level": "bilevel_", "tri-level": ""}
 _WITH_TIES = {**SCENARIOS, "bad ties": "worst_tie_"}
+_EXPLANATION = (
+    "Blind: EVs see no prices. Bi-level: stations set prices, and EVs choose. "
+    "Tri-level: the operator first sets each station's incentive per unit sold."
+)
 _MOST_ELEMENTS = 15
+_MOST_PLAYERS_IN_DETAIL = 10
+_MOST_STATIONS = 24
 
 
 def summary(result: Result) -> list[Block]:
     scenario = cast(TrilevelScenario, result.scenario)
-    return [_market(result), _voltages(result, scenario), *_loadings(result, scenario)]
+    is_small = len(scenario.stations) + len(scenario.groups) <= _MOST_PLAYERS_IN_DETAIL
+    players = [_market(result)] if is_small else [_totals(result), _stations(result)]
+    return [*players, _voltages(result, scenario), *_loadings(result, scenario)]
+
+
+def most_affected(stations: pd.DataFrame, count: int) -> pd.DataFrame:
+    """The stations with the largest incentives, and then with the largest change in load."""
+    moved_mw = (stations["load_mw"] - stations["bilevel_load_mw"]).abs()
+    return stations.iloc[np.lexsort([-moved_mw, -stations["incentive"].abs()])[:count]]
+
+
+def _totals(result: Result) -> Exhibit:
+    metrics, tables = result.metrics, result.tables
+    rows = [
+        ["operator: payout", None, None, metrics["operator_payout"]],
+        ["load (MW)", *(tables["stations"][f"{p}load_mw"].sum() for p in SCENARIOS.values())],
+        *(
+            [label, None, metrics[f"bilevel_{key}"], metrics[key]]
+            for label, key in (
+                ("mean price", "mean_price"),
+                ("stations' profit", "station_profit"),
+                ("groups' payoff", "ev_surplus"),
+            )
+        ),
+    ]
+    cells = [[*map(format_cell, row)] for row in rows]
+    return Exhibit("All players", pd.DataFrame(cells, columns=["", *SCENARIOS]), _EXPLANATION)
+
+
+def _stations(result: Result) -> Exhibit:
+    stations = result.tables["stations"]
+    headers = {
+        "name": "station",
+        "bus": "bus",
+        "incentive": "incentive",
+        "price": "price",
+        "bilevel_load_mw": "bi-level MW",
+        "load_mw": "tri-level MW",
+    }
+    shown = most_affected(stations, _MOST_STATIONS)[list(headers)].rename(columns=headers)
+    cut = f" {len(shown)} of {len(stations)} are shown." if len(shown) < len(stations) else ""
+    return Exhibit(
+        "Stations", shown, f"By the size of the incentive, then of the change in load.{cut}"
+    )
 
 
 def _market(result: Result) -> Exhibit:
@@ -47,8 +96,7 @@ def _market(result: Result) -> Exhibit:
     return Exhibit(
         "Players",
         pd.DataFrame(cells, columns=["", *SCENARIOS]),
-        "Blind: EVs see no prices. Bi-level: stations set prices, and EVs choose. "
-        "Tri-level: the operator first sets each station's incentive per unit sold.",
+        _EXPLANATION,
     )
 
 

@@ -13,7 +13,7 @@ from evgames.solvers.compiler import the_objective
 from evgames.solvers.gateway import solve_model
 from evgames.solvers.kinds import Kind
 
-TOO_LARGE = {"denmark", "feeder33", "robustness", "large-day"}
+TOO_LARGE = {"denmark", "feeder33", "robustness", "large-day", "oberrhein"}
 # These take seconds each, and are read back under HYPOTHESIS_PROFILE=deep.
 SLOW = (
     "retailer-420-different-mpec",

@@ -1,0 +1,119 @@
+"""The search, its bound and the proof that starts from it, against the whole Pyomo model."""
+
+import os
+
+import numpy as np
+import pytest
+
+import evgames
+from evgames.core.options import TIME_LIMIT_MESSAGE
+from evgames.outputs.overview import result_blocks, result_figures
+from evgames.trilevel.certify import read_decisions
+from evgames.trilevel.leader import methods, optimum
+
+SEEDS = range(60) if os.environ.get("HYPOTHESIS_PROFILE") == "deep" else (1, 4, 5)
+
+
+def cost_and_bound(result):
+    assert result.certificate.certified
+    cost = result.metrics["operator_objective"]
+    return cost, cost * (1 - result.certificate.gap)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_search_and_bound_enclose_the_models_optimum(random_keys, seed, monkeypatch):
+    scenario = evgames.load(random_keys(seed, stations=3), overrides={"grid.vm_min_pu": 0.928})
+    try:
+        proven, _ = cost_and_bound(evgames.solve(scenario))
+    except evgames.NoEquilibriumError:
+        with pytest.raises(evgames.NoEquilibriumError, match="search found no"):
+            evgames.solve(scenario, algorithm="search")
+        return
+    cost, bound = cost_and_bound(evgames.solve(scenario, algorithm="search"))
+    assert bound - 2e-3 <= proven <= cost + 2e-3 <= 1.02 * proven + 4e-3
+
+    # The answer to a stricter limit is a poor start, which the proof must improve on.
+    monkeypatch.setattr(methods, "_MOST_PAIRS_WITHOUT_A_START", 0)
+    stricter = evgames.solve(evgames.load(scenario, overrides={"grid.vm_min_pu": 0.9283}))
+    monkeypatch.setattr(methods, "_search", lambda problem: play_of(problem, stricter))
+    result = evgames.solve(scenario)
+    assert result.certificate.optimum == "global"
+    assert cost_and_bound(result)[0] == pytest.approx(proven, rel=2e-4, abs=2e-3)
+
+
+def play_of(problem, result):
+    return read_decisions(problem.market, result.tables)
+
+
+def test_the_search_splits_the_tie_and_is_repeatable_and_verified(default, solve):
+    first, second = (solve({}, algorithm="search") for _ in range(2))
+    assert first.tables["purchases"].equals(second.tables["purchases"])
+    loads = default.tables["stations"]["load_mw"].tolist()
+    assert first.tables["stations"]["load_mw"].tolist() == pytest.approx(loads, abs=1e-3)
+    again = evgames.certify(first)
+    assert (first.certificate.optimum, again.optimum, again.certified) == ("local", "local", True)
+    assert 0 < again.gap == pytest.approx(first.certificate.gap)
+
+
+def test_the_search_keeps_a_tie_margin(solve):
+    result = solve({"operator.tie_margin": 0.001}, algorithm="search")
+    assert result.tables["stations"]["incentive"].tolist() == pytest.approx([0, 0.502])
+
+
+def test_the_search_steers_competing_stations(solve):
+    result = solve({}, "competing", algorithm="search")
+    assert cost_and_bound(result) == pytest.approx((33.03, 0), abs=0.01)
+
+
+def test_the_search_is_refused_in_steps(solve):
+    with pytest.raises(evgames.InputError, match="steps of milp"):
+        solve({}, algorithm="search", formulation="milp")
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    """Twelve stations on case9, and thirty groups that like those at its weakest bus best."""
+    names, generator = [f"cs{number}" for number in range(12)], np.random.default_rng(0)
+    a1 = generator.uniform(8, 12, (30, 12)) + 2 * (np.arange(12) % 4 == 0)
+    return {
+        "format": 1,
+        "model": "trilevel",
+        "mw_per_unit": 0.8,
+        "grid": {"network": "case9", "vm_min_pu": 0.915},
+        "stations": [
+            {"name": name, "bus": bus, "q_per_p": 0.4}
+            for name, bus in zip(names, (9, 5, 7, 6) * 3, strict=True)
+        ],
+        "groups": [{"a1": dict(zip(names, row, strict=True)), "a2": 1} for row in a1.tolist()],
+    }
+
+
+def test_auto_searches_a_large_game_and_says_so(crowd, monkeypatch):
+    monkeypatch.setattr(methods, "_OFFERS", 1500)
+    monkeypatch.setitem(methods._MOST_PAIRS_PROVEN, "independent", 240)
+    result = evgames.solve(evgames.load(crowd))
+    cost, bound = cost_and_bound(result)
+    assert (result.algorithm, result.certificate.optimum) == ("search", "local")
+    assert 0 < bound < cost
+    assert any("out of reach" in note for note in result.notes)
+    assert max(len(block.table) for block in result_blocks(result)) == 12
+    assert "stations" in result_figures(result)
+
+
+def test_a_safe_bilevel_play_needs_no_model(crowd):
+    result = evgames.solve(evgames.load(crowd, overrides={"grid.vm_min_pu": 0.8}))
+    assert (result.metrics["rounds"], result.certificate.optimum) == (0, "global")
+    assert cost_and_bound(result) == (0, 0)
+
+
+def test_at_the_time_limit_the_best_safe_answer_comes_with_its_gap(solve, monkeypatch):
+    def out_of_time(*_, **__):
+        raise evgames.NoEquilibriumError(TIME_LIMIT_MESSAGE, "time_limit", {"bound": 6.5})
+
+    monkeypatch.setattr(methods, "_MOST_PAIRS_WITHOUT_A_START", 0)
+    monkeypatch.setattr(optimum, "solve_model", out_of_time)
+    with pytest.raises(evgames.NoEquilibriumError, match="time limit") as raised:
+        solve({})
+    result = raised.value.result
+    assert cost_and_bound(result) == pytest.approx((12.993, 6.5), abs=1e-3)
+    assert evgames.certify(result).gap == pytest.approx(result.certificate.gap)
