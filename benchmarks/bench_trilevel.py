@@ -1,27 +1,35 @@
 """Tri-level game.
 
-The default command is timed against importing `pyomo.environ` and `pandapower`, each in a fresh
-process, best of three. The larger games are drawn at random on case9: stations at its six load and
-junction buses in turn, groups with a1 from 8 to 14 who like the station at the weakest bus best,
-and a voltage limit 0.004 pu above what the bi-level game leaves. Each is solved and certified to a
-gap of 1%, with a minute's limit. At that limit the gap is that of the round then being solved.
+Commands are timed in a fresh process, once Numba's cache is filled. The default one is set against
+importing `pyomo.environ` and `pandapower`, best of three. Random games are on case9: stations at
+its six load and junction buses in turn, groups with a1 from 8 to 12 and 2 more at the first
+station, and a voltage limit 0.004 pu above what the bi-level game leaves. Release 1.0 is taken from
+git's history. Both releases prove to a gap of 1%, with a minute's limit.
+`python benchmarks/bench_trilevel.py PART` runs `default`, `large`, `huge`, `search` or `proof`.
 """
 
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import markdown_table, run_evgames, run_python
+from harness import Measurement, markdown_table, run_evgames, run_python
 
 import evgames
-from evgames.solvers.gateway import relative_gap
 
-SIZES = [(stations, groups) for stations in (2, 4, 8) for groups in (2, 10, 30)]
+FOLDER = Path(__file__).parent
+RELEASE = "2de9088"
 BUSES = (9, 5, 7, 6, 8, 4)
 LIMIT_S = 60
 
 
-def random_game(stations: int, groups: int, seed: int = 0) -> evgames.Scenario:
+def random_game(stations: int, groups: int, seed: int = 0) -> dict[str, Any]:
     generator = np.random.default_rng(seed)
     names = [f"cs{number + 1}" for number in range(stations)]
     a1 = generator.uniform(8, 12, (groups, stations)) + 2 * (np.arange(stations) == 0)
@@ -41,33 +49,125 @@ def random_game(stations: int, groups: int, seed: int = 0) -> evgames.Scenario:
         ],
     }
     unmanaged_pu = evgames.solve(evgames.load(keys)).metrics["bilevel_vm_min_pu"]
-    return evgames.load(keys, overrides={"grid.vm_min_pu": round(unmanaged_pu + 0.004, 4)})
+    keys["grid"]["vm_min_pu"] = round(unmanaged_pu + 0.004, 4)
+    return keys
 
 
-def time_and_gap(scenario: evgames.Scenario, solver: str) -> tuple[float, str]:
-    start = time.perf_counter()
-    try:
-        certificate = evgames.solve(scenario, solver=solver, time_limit_s=LIMIT_S).certificate
-        outcome = f"{certificate.gap:.2%}" if certificate.certified else "not certified"
-    except evgames.NoEquilibriumError as error:
-        outcome = error.status.replace("_", " ")
-        if "incumbent" in error.metrics:
-            outcome += f", {relative_gap(error.metrics['incumbent'], error.metrics['bound']):.0%}"
-    return time.perf_counter() - start, outcome
+def as_toml(value: Any, separator: str = "\n") -> str:
+    if isinstance(value, dict):
+        pairs = separator.join(f"{key} = {as_toml(each, ', ')}" for key, each in value.items())
+        return pairs if separator == "\n" else f"{{ {pairs} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(as_toml(each, ', ') for each in value)}]"
+    return json.dumps(value)
+
+
+@cache
+def default_seconds() -> float:
+    assert run_evgames("--model", "trilevel", "--algorithm", "search").exit_code == 0  # compiles
+    commands = [run_evgames("--model", "trilevel") for _ in range(3)]
+    assert all(command.exit_code == 0 for command in commands)
+    return min(command.seconds for command in commands)
+
+
+def outcome(command: Measurement) -> str:
+    if command.exit_code != 0:
+        return json.loads(command.stdout or "{}").get("status", "failed").replace("_", " ")
+    result = json.loads(command.stdout)
+    certificate, payout = result["certificate"], result["metrics"]["operator_payout"]
+    return f"payout {payout:.4g}, {certificate['optimum']}, gap {certificate['gap']:.1%}"
+
+
+def against_default(title: str, case: Path, target: str) -> str:
+    usual_s, command = default_seconds(), run_evgames("--case", str(case), "--json")
+    return (
+        f"{title}: {outcome(command)}, in {command.seconds:.3g} s and {command.peak_gb:.2g} GB. "
+        f"That is **{command.seconds / usual_s:.2g}×** the default command (target: {target})."
+    )
+
+
+def default() -> str:
+    imports = min(run_python("-c", "import pyomo.environ, pandapower").seconds for _ in range(3))
+    return (
+        f"The default command takes {default_seconds():.2f} s and the imports {imports:.2f} s: "
+        f"**{default_seconds() / imports:.2f}×** (target: at most 2×)."
+    )
+
+
+def large() -> str:
+    case = FOLDER / "trilevel_24_stations.toml"
+    title = f"24 stations and 200 groups (benchmarks/{case.name})"
+    return against_default(title, case, "a payout of at most 4.05 within 10×")
+
+
+def huge() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        case = Path(folder) / "game.toml"
+        case.write_text(as_toml(random_game(100, 1000)), encoding="utf-8")
+        return against_default("100 stations and 1,000 groups", case, "within 100×")
+
+
+def search() -> str:
+    """The proof starts from the search, but would find any play that is cheaper by 0.01%."""
+    rows, within = [], 0
+    for seed in range(10):
+        scenario = evgames.load(random_game(8, 30, seed), overrides={"operator.gap": 1e-4})
+        found = evgames.solve(scenario, algorithm="search")
+        start = time.perf_counter()
+        proven = evgames.solve(scenario, algorithm="central")
+        seconds = time.perf_counter() - start
+        assert found.certificate.certified and proven.certificate.optimum == "global"
+        searched, least = (each.metrics["operator_payout"] for each in (found, proven))
+        within += searched <= 1.02 * least
+        rows.append(
+            [seed, f"{searched:.4f}", f"{found.certificate.gap:.1%}", f"{least:.4f}", seconds]
+        )
+    headers = ["Seed", "Search", "Its own gap", "Proven to 0.01%", "Proof (s)"]
+    return (
+        f"With 8 stations and 30 groups, the search's payout is within 2% of the optimum in "
+        f"**{within} of 10** games (target: 9).\n\n{markdown_table(headers, rows)}"
+    )
+
+
+def proof() -> str:
+    default_seconds()
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        archive, case = folder / "release.tar", folder / "game.toml"
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=FOLDER.parent, check=True)
+        shutil.unpack_archive(archive, folder)
+        (folder / "data").rename(folder / "models" / "data")
+        (folder / "models").rename(folder / "evgames")  # which its solve.py then finds first
+        for size, solver in (((4, 10), "auto"), ((8, 30), "auto"), ((8, 30), "highs")):
+            case.write_text(as_toml(random_game(*size)), encoding="utf-8")
+            flags = [
+                "--case",
+                str(case),
+                "--solver",
+                solver,
+                "--time-limit",
+                str(LIMIT_S),
+                "--json",
+            ]
+            now, then = run_evgames(*flags), run_python(str(folder / "solve.py"), *flags)
+            ratio = f"{'' if then.exit_code == 0 else 'over '}{then.seconds / now.seconds:.2g}×"
+            times = [now.seconds, outcome(now), then.seconds, outcome(then)]
+            rows.append([" × ".join(map(str, size)), solver, *times, ratio])
+    headers = ["Stations × groups", "Solver", "Now (s)", "Answer", "1.0 (s)", "Answer", "Speed-up"]
+    return (
+        f"{markdown_table(headers, rows)}\n\nTargets: 4 × 10 proven in a minute, and 8 × 30 at "
+        "least 3× faster than release 1.0."
+    )
+
+
+PARTS = {part.__name__: part for part in (default, large, huge, search, proof)}
 
 
 def run() -> str:
-    imports = min(run_python("-c", "import pyomo.environ, pandapower").seconds for _ in range(3))
-    commands = [run_evgames("--model", "trilevel") for _ in range(3)]
-    assert all(command.exit_code == 0 for command in commands)
-    default = min(command.seconds for command in commands)
-    rows = []
-    for size in SIZES:
-        scenario = random_game(*size)
-        rows.append([*size, *time_and_gap(scenario, "scip"), *time_and_gap(scenario, "highs")])
-    headers = ["Stations", "Groups", "mpec, SCIP (s)", "Gap", "milp, HiGHS (s)", "Gap"]
-    return (
-        f"The default command takes {default:.2f} s and the imports {imports:.2f} s: "
-        f"**{default / imports:.2f}×** (target: at most 2×).\n\n{markdown_table(headers, rows)}\n\n"
-        "Target: 4 stations and 10 groups proven within 1% in a minute."
-    )
+    return "\n\n".join(part() for part in PARTS.values())
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        print(PARTS[name](), end="\n\n", flush=True)

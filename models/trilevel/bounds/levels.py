@@ -1,7 +1,8 @@
 """The LP that bounds the operator's cost where each group buys at one station.
 
 A station's rates are cut into levels. On a level it attracts as with the best of its rates, and
-costs as with the least. An offer is a level of a station that could win a group.
+costs as with the least that could win the group.
+An offer is a level of a station that could win a group.
 """
 
 from itertools import pairwise
@@ -12,7 +13,7 @@ import pyomo.environ as pyo
 
 from ...core.arrays import Floats
 from ..market import TIED_WITHIN, Market
-from ..stations.reaction import Branch, Reaction, price_range
+from ..stations.reaction import Branch, Reaction, price_range, winning_incentives
 
 _LEVEL_COUNTS = (48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 
@@ -34,7 +35,7 @@ def level_model(
         is_offer = market.worth[:, :, None] - low >= (assured - tied)[:, None, None]
         if is_offer.sum() <= most_offers:
             break
-    stations = range(len(reaction))
+    stations, needed = range(len(reaction)), winning_incentives(market, reaction)
 
     model = pyo.ConcreteModel(name="levels")
     reached = model.reached = pyo.Var(
@@ -62,7 +63,7 @@ def level_model(
             least = mw * float(max(worst[offer], assured[i]))
             least_mw[j].append(least * share)
             most_mw[j].append(max(mw * float(best[offer]), least) * share)
-            payout.append(float(rate[j, level]) * least * share)
+            payout.append(float(max(rate[j, level], needed[i, j])) * least * share)
     model.load_mw = pyo.Var(stations, domain=pyo.NonNegativeReals)
     for j in stations:
         rows.add(model.load_mw[j] >= pyo.quicksum(least_mw[j]))

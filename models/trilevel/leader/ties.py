@@ -33,12 +33,16 @@ def most_even_split(market: Market, play: Play, rows: LimitRows, options: Option
         return play
     groups, stations = np.flatnonzero(is_tied).tolist(), range(len(market.stations))
     model = pyo.ConcreteModel(name="split")
-    model.share = pyo.Var(groups, stations, bounds=lambda _, i, j: (0, int(is_best[i, j])))
+    pairs = [(i, j) for i in groups for j in stations if is_best[i, j]]
+    model.share = pyo.Var(pairs, bounds=(0, 1))
     model.total = pyo.Constraint(groups, rule=lambda m, i: sum(m.share[i, :]) == 1)
     group_mw = (market.mw_per_unit * totals).tolist()
-    tied_mw = [sum(group_mw[i] * model.share[i, j] for i in groups) for j in stations]
+    tied_mw = [
+        sum(group_mw[i] * model.share[i, j] for i in groups if is_best[i, j]) for j in stations
+    ]
     held_mw = (market.mw_per_unit * play.units[~is_tied].sum(axis=0)).tolist()
-    load_mw = [tied + held for tied, held in zip(tied_mw, held_mw, strict=True)]
+    nothing = 0 * model.share[pairs[0]]  # keeps every load an expression
+    load_mw = [nothing + tied + held for tied, held in zip(tied_mw, held_mw, strict=True)]
     if (payout := market.payout(play)) > 0:
         rates = (play.incentive / payout).tolist()
         model.no_dearer = pyo.Constraint(expr=pyo.quicksum(map(mul, rates, load_mw)) <= 1 + 1e-9)

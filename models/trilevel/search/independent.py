@@ -18,7 +18,7 @@ from .terrain import landscape, lines, lines_at, play_on
 _WALKS = 16
 _SCOUTS = 3
 _LEAST_STEPS_PER_STATION, _STEPS_PER_PAIR, _MOST_STEPS_PER_STATION = 500, 30, 3000
-_MOST_WORK = 3e8  # of one walk, in pairs of a group and a station looked at
+_MOST_WORK = 2e8  # of one walk, in pairs of a group and a station looked at
 _SPLITTING, _WHOLE = 1 - 5e-4, 1 - 1e-9  # substitutions that stand for 1
 
 

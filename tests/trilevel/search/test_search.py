@@ -79,7 +79,7 @@ def crowd():
         "format": 1,
         "model": "trilevel",
         "mw_per_unit": 0.8,
-        "grid": {"network": "case9", "vm_min_pu": 0.915},
+        "grid": {"network": "case9", "vm_min_pu": 0.928},
         "stations": [
             {"name": name, "bus": bus, "q_per_p": 0.4}
             for name, bus in zip(names, (9, 5, 7, 6) * 3, strict=True)
