@@ -19,6 +19,7 @@ written from the scenario classes by `python docs/make_keys.py`.
 """
 FILE_REFERENCES = {
     "A series from a file": reference_keys.SeriesReference,
+    "Profiles from a file: the keys of a series but `column`, and": reference_keys.ProfilesReference,
     "A fitted price slope": reference_keys.SlopeReference,
     "Players from a table": reference_keys.PlayersReference,
     "Players from a session log": reference_keys.SessionsReference,
@@ -49,7 +50,10 @@ def page() -> str:
     of_any_file = list(keys_of(reference_keys.TableReference))
     parts.append(section("Any file", of_any_file))
     for title, reference in FILE_REFERENCES.items():
-        keys = own_keys(reference, of_any_file)
+        is_profiles = reference is reference_keys.ProfilesReference
+        keys = own_keys(
+            reference, list(keys_of(reference.__base__)) if is_profiles else of_any_file
+        )
         # A slope's price and demand are references themselves, whose keys stand above.
         parts.append(section(title, [key for key in keys if "." not in key.path]))
     return INTRODUCTION + "".join(parts)

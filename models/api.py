@@ -79,15 +79,16 @@ def solve_with(
     options = checked(game, options)
     if model is not None and options.algorithm not in (AUTO, "central"):
         raise InputError(f"The algorithm {options.algorithm} cannot solve your model: use central.")
-    flow = None
+    feeder = None
     if isinstance(scenario, TimedScenario) and scenario.grid is not None:
-        from .grid.assessment import flow_for, with_grid
+        from .grid.assessment import with_grid
+        from .grid.feeder import feeder_of
 
-        flow = flow_for(scenario)  # a wrong bus is refused before solving
+        feeder = feeder_of(scenario)  # a wrong bus is refused before solving
 
     def completed(result: Result) -> Result:
-        if flow is not None:
-            result = with_grid(result, flow, game.bus_loads(result))
+        if feeder is not None:
+            result = with_grid(result, feeder, game.bus_loads(result))
         if model is not None:
             result = replace(result, solved_model=lambda: model)
         return replace(result, notes=(*scenario.notes, *result.notes))

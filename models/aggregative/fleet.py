@@ -86,6 +86,14 @@ class Fleet:
         return float(self.count.sum())
 
     @property
+    def sells(self):
+        return False
+
+    @property
+    def bought_per_sold(self):
+        return np.ones(len(self))
+
+    @property
     def bus_names(self) -> Any:
         """Each row's bus."""
         return pd.array(self.buses, dtype="string[pyarrow]").take(self.bus)

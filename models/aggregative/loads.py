@@ -7,9 +7,8 @@ import pandas as pd
 from ..core.decisions import read_schedule
 from ..core.options import Options
 from ..core.result import Result
-from .fast import price_search
 from .market import Market
-from .policies import uncontrolled_bus_load_kwh
+from .policies import uncontrolled_bus_load_kwh, unmanaged_schedule_kwh
 from .population.fleets import fleet_of
 from .scenario import AggregativeScenario
 
@@ -22,7 +21,9 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
         "uncontrolled": uncontrolled_bus_load_kwh(fleet),
     }
     if scenario.is_managed:
-        unmanaged_kwh, _ = price_search.equilibrium(Market.of(scenario, fleet), fleet, Options())
+        unmanaged_kwh = unmanaged_schedule_kwh(
+            scenario, Market.of(scenario, fleet), fleet, Options()
+        )
         loads_kwh["unmanaged"] = fleet.bus_load_kwh(unmanaged_kwh)
     return {
         policy: pd.DataFrame(load_kwh.T / scenario.horizon.step_hours, columns=list(fleet.buses))

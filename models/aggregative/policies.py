@@ -3,11 +3,15 @@
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.once import once_a_run
+from ..core.options import Options
 from .compiled import kernel
+from .fast import price_search
 from .fast.passes import Tariff
 from .fast.response import respond
 from .fleet import Envelope, Fleet
 from .market import Market
+from .scenario import AggregativeScenario
 
 
 def uncontrolled_bus_load_kwh(fleet: Fleet) -> Floats:
@@ -22,6 +26,14 @@ def uncontrolled_bus_load_kwh(fleet: Fleet) -> Floats:
         return fleet.bus_load_kwh(plans, rows)
 
     return sum(fleet.map(on_part), np.zeros((len(fleet.buses), fleet.slots)))
+
+
+@once_a_run
+def unmanaged_schedule_kwh(
+    _: AggregativeScenario, market: Market, fleet: Fleet, options: Options
+) -> Floats:
+    """The scenario's equilibrium without surcharges."""
+    return price_search.equilibrium(market.without_adder(), fleet, options)[0]
 
 
 def price_taking_load_kwh(market: Market, fleet: Fleet) -> Floats:

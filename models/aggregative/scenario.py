@@ -19,7 +19,7 @@ from ..core.fields import (
     Section,
     Series,
 )
-from ..core.grid_section import BUS_REQUIRED, GridPlayer, TimedGrid
+from ..core.grid_section import BUS_REQUIRED, Buses, GridPlayer, TimedGrid
 from ..core.players import Players, Row
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
@@ -117,8 +117,9 @@ class FleetSection(Section):
     undrivable: Literal["shorten", "refuse"] = "shorten"
     """What becomes of a day that the battery cannot drive: its distances are cut in proportion
     until it can, or the scenario is refused."""
-    buses: tuple[Name, ...] = ()
-    """Buses to which EVs are dealt in turn. A bus listed twice gets twice as many."""
+    buses: Buses = ()
+    """Buses to which EVs are dealt in turn. A bus listed twice gets twice as many. `loads` deals
+    them to the network's loads."""
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -200,6 +201,8 @@ class AggregativeScenario(TimedScenario):
                 raise KeyProblemError(("fleet", "soc_initial"), reason)
             if self.grid is not None and not self.fleet.buses:
                 raise KeyProblemError(("fleet", "buses"), BUS_REQUIRED)
+            if self.grid is None and self.fleet.buses == "loads":
+                raise KeyProblemError(("fleet", "buses"), 'can be "loads" only with a [grid]')
         return self
 
     @model_validator(mode="after")

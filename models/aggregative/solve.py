@@ -7,8 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..core.arrays import Floats
-from ..core.decisions import schedule_table
-from ..core.errors import InputError
+from ..core.limits import require_within
 from ..core.options import AUTO, BUILT_IN, Options
 from ..core.result import Metric, Result
 from ..core.summary import format_cell
@@ -18,7 +17,7 @@ from .certify import certify_schedule
 from .duals import duals_table
 from .fast import price_search
 from .fleet import Fleet
-from .market import KWH_PER_MWH, Market
+from .market import Market
 from .model import potential_model, require_explicit_size
 from .population.fleets import distinct_vehicles, fleet_of
 from .scenario import AggregativeScenario
@@ -26,6 +25,7 @@ from .tables import anarchy_metrics, tabulate
 
 # In EVs × slots.
 MOST_CELLS_FOR_AUTO_CENTRAL = 2_400
+MAX_MANAGED_CELLS = 25_000_000
 
 _MOST_SLOTS_PER_EV = 200
 
@@ -50,9 +50,9 @@ def market_and_fleet(scenario: AggregativeScenario) -> tuple[Market, Fleet]:
 def build(scenario: AggregativeScenario, options: Options) -> pyo.ConcreteModel:
     require_explicit_size(distinct_vehicles(scenario), scenario.horizon.slots)
     if scenario.is_managed:
-        from .grid_safe.feeder import Feeder
+        from .grid_safe.central import CentralRounds  # pandapower takes seconds to import
 
-        return Feeder(scenario, *market_and_fleet(scenario)).build(options)
+        return CentralRounds(scenario, *market_and_fleet(scenario), options).model
     return potential_model(*market_and_fleet(scenario))
 
 
@@ -61,20 +61,25 @@ def solve(
 ) -> Result:
     algorithm = choose_algorithm(scenario, options, model)
     market, fleet = market_and_fleet(scenario)
-    if scenario.is_managed:
-        return _solve_managed(scenario, market, fleet, options, model)
-    if algorithm == "fast":
-        return report(scenario, market, fleet, play_fast(market, fleet, options), options)
-    result = report(scenario, market, fleet, play_central(market, fleet, options, model), options)
+
+    def by(algorithm: str) -> Result:
+        if scenario.is_managed:
+            return _solve_managed(scenario, market, fleet, algorithm, options, model)
+        if algorithm == "fast":
+            return report(scenario, market, fleet, play_fast(market, fleet, options), options)
+        return report(scenario, market, fleet, play_central(market, fleet, options, model), options)
+
+    result = by(algorithm)
     was_left_open = options.algorithm == AUTO and not _needs_solver(options, model)
     if (
         result.certificate.certified
         or not was_left_open
-        or fleet.slots > price_search.MAX_FAST_SLOTS
+        or algorithm == "fast"
+        or not _suits_fast(scenario)
     ):
         return result
     note = f"The answer of {result.solver} missed the tolerance, so the fast algorithm was used."
-    result = report(scenario, market, fleet, play_fast(market, fleet, options), options)
+    result = by("fast")
     return replace(result, notes=(*result.notes, note))
 
 
@@ -82,23 +87,27 @@ def _solve_managed(
     scenario: AggregativeScenario,
     market: Market,
     fleet: Fleet,
+    algorithm: str,
     options: Options,
     model: pyo.ConcreteModel | None,
 ) -> Result:
-    from .grid_safe.feeder import Feeder  # pandapower takes seconds to import
+    # pandapower takes seconds to import
+    from ..grid.feeder import feeder_of
+    from .grid_safe.central import CentralRounds
+    from .grid_safe.fast.search import manage
+    from .grid_safe.tables import surcharge_tables, surcharges_paid
 
-    managed = Feeder(scenario, market, fleet).manage(options, model)
-    surcharge, schedule_kwh = managed.surcharge, managed.schedule_kwh
-    metrics: dict[str, Metric] = {
-        "surcharge_max": float(surcharge.max()),
-        "surcharge_min": float(surcharge.min()),
-        "surcharge_revenue": float((surcharge * fleet.bus_load_kwh(schedule_kwh)).sum())
-        / KWH_PER_MWH,
-        "rounds": managed.rounds,
-    }
-    tables = {"surcharges": schedule_table(list(fleet.buses), surcharge)}
-    play = Play(schedule_kwh, "central", managed.solver, tables, metrics)
+    feeder = feeder_of(scenario)
+    if algorithm == "fast":
+        managed = manage(feeder, market, fleet, options)
+    else:
+        managed = CentralRounds(scenario, market, fleet, options, model).manage()
+    surcharge = managed.surcharge
+    play = Play(
+        managed.schedule_kwh, algorithm, managed.solver, *surcharge_tables(feeder, fleet, managed)
+    )
     result = report(scenario, replace(market, adder=surcharge), fleet, play, options)
+    result.tables["vehicles"]["surcharge"] = surcharges_paid(fleet, managed)
     steering = "The grid's limits hold without any surcharge."
     if surcharge.any():
         steering = (
@@ -106,7 +115,15 @@ def _solve_managed(
             f"{surcharge.any(axis=0).sum()} of {fleet.slots} slots, hold the grid's limits."
         )
     finding = f"{steering} {result.finding}" if result.certificate.certified else result.finding
-    return replace(result, finding=finding, solved_model=lambda: managed.model)
+    return replace(result, finding=finding, solved_model=managed.model)
+
+
+def _suits_fast(scenario: AggregativeScenario) -> bool:
+    if not scenario.is_managed:
+        return scenario.horizon.slots <= price_search.MAX_FAST_SLOTS
+    from ..grid.feeder import feeder_of
+
+    return feeder_of(scenario).flow.is_batched
 
 
 def _needs_solver(options: Options, model: pyo.ConcreteModel | None) -> bool:
@@ -120,19 +137,16 @@ def choose_algorithm(
     rows, slots = distinct_vehicles(scenario), scenario.horizon.slots
     needs_solver = _needs_solver(options, model)
     algorithm = options.algorithm
-    if scenario.is_managed:
-        if algorithm == "fast":
-            raise InputError("The algorithm fast cannot take grid.managed: use central.")
-        price_search.require_fast_size(slots)
-        algorithm = "central"
     if algorithm == AUTO:
         # The Pyomo model grows with EVs × slots, and the fast path's Jacobian with slots².
-        is_long = slots > min(_MOST_SLOTS_PER_EV * rows, price_search.MAX_FAST_SLOTS)
-        suits_pyomo = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or is_long
-        algorithm = "central" if needs_solver or suits_pyomo else "fast"
+        is_small = rows * slots <= MOST_CELLS_FOR_AUTO_CENTRAL or slots > _MOST_SLOTS_PER_EV * rows
+        algorithm = "central" if needs_solver or is_small or not _suits_fast(scenario) else "fast"
+    if scenario.is_managed:
+        remedy = "use longer slots, or group like EVs with `count`"
+        require_within(rows * slots, MAX_MANAGED_CELLS, "EVs × slots under grid.managed", remedy)
     if algorithm == "central":
         require_explicit_size(rows, slots)
-    if algorithm == "fast" or scenario.beliefs:
+    if algorithm == "fast" or scenario.beliefs or scenario.is_managed:
         price_search.require_fast_size(slots)
     return algorithm
 

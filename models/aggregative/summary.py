@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..core.result import Result
 from ..core.summary import Block, Exhibit
+from .grid_safe.summary import surcharge_exhibits
 from .scenario import AggregativeScenario
 
 LABELS = {
@@ -25,26 +26,7 @@ _MEASURES = {
 
 
 def summary(result: Result) -> list[Block]:
-    surcharges = [_surcharges(result)] if _has_surcharges(result) else []
-    return [_policies(result), _anarchy(result), _slots(result), *surcharges]
-
-
-def _has_surcharges(result: Result) -> bool:
-    return bool(result.metrics.get("surcharge_max") or result.metrics.get("surcharge_min"))
-
-
-def _surcharges(result: Result) -> Exhibit:
-    by_bus = result.tables["surcharges"].set_index("name").T
-    table = pd.DataFrame(
-        {
-            "time": result.tables["slots"]["time"].to_numpy(),
-            "lowest": by_bus.min(axis=1).to_numpy(),
-            "highest": by_bus.max(axis=1).to_numpy(),
-            "largest at bus": by_bus.abs().idxmax(axis=1).to_numpy(),
-        }
-    )
-    caption = "They are zero in the other slots. Unmanaged is the equilibrium without them."
-    return Exhibit("Surcharges (per MWh)", table[by_bus.any(axis=1).to_numpy()], caption)
+    return [_policies(result), _anarchy(result), _slots(result), *surcharge_exhibits(result)]
 
 
 def energy_unit(largest_mwh: float) -> tuple[str, int]:

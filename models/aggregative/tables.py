@@ -12,10 +12,9 @@ from ..core.options import Options
 from ..core.result import Metric
 from .anarchy import Optima
 from .beliefs import Outcome, play
-from .fast import price_search
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
-from .policies import price_taking_load_kwh, uncontrolled_bus_load_kwh
+from .policies import price_taking_load_kwh, uncontrolled_bus_load_kwh, unmanaged_schedule_kwh
 from .scenario import AggregativeScenario
 
 
@@ -34,7 +33,9 @@ def tabulate(
         "price_taking": price_taking_load_kwh(market, fleet),
     }
     if scenario.is_managed:
-        loads_kwh["unmanaged"] = fleet.load_kwh(price_search.equilibrium(market, fleet, options)[0])
+        loads_kwh["unmanaged"] = fleet.load_kwh(
+            unmanaged_schedule_kwh(scenario, market, fleet, options)
+        )
     slots = scenario.horizon.table(
         baseline_price=market.baseline_price,
         price_slope=market.price_slope,

@@ -41,3 +41,13 @@ def format_minutes(minutes: float) -> str:
     if seconds % 60:
         text += f":{seconds % 60:02d}"
     return f"{text}+{days}" if days else text
+
+
+def parse_day(typed: object) -> datetime.date:
+    try:
+        day = datetime.date.fromisoformat(str(typed).strip().removesuffix(" 00:00:00"))
+    except ValueError:
+        raise ValueError(f'must be a date such as "2024-01-31", not {str(typed)!r}') from None
+    if not 1900 <= day.year <= 2200:
+        raise ValueError(f"must lie in the years 1900 to 2200, not {day.year}")
+    return day

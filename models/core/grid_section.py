@@ -1,14 +1,19 @@
 """The `[grid]` section, which every game shares."""
 
-from typing import Annotated, Any, Self
+import datetime
+import re
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
+from .clock import parse_day
 from .fields import Name, NonNegative, Number, PerSlot, Positive, Section, Series, reader_of
 from .players import Player
 from .problems import KeyProblemError
 
 BUS_REQUIRED = "is required with a [grid] section"
+OWN_PROFILES_ZONE = "Europe/Berlin"  # SimBench's clock
 
 
 class EmbeddedNetwork(Section):
@@ -18,8 +23,27 @@ class EmbeddedNetwork(Section):
     pandapower_json: str
 
 
+class EmbeddedProfiles(Section):
+    """A table of profiles, read and cut to the horizon. Keys are elements' names or profiles."""
+
+    factors: dict[Name, Annotated[Series, PerSlot("")]] = Field(default_factory=dict)
+    power_kw: dict[Name, Annotated[Series, PerSlot("kW")]] = Field(default_factory=dict)
+    are_factors_stated: bool = True
+    """False where a file's columns are factors only for want of a unit."""
+
+
+def is_simbench_code(text: str) -> bool:
+    return re.fullmatch(r"\d-[A-Za-z_]+-[\w.]+-[\w.]*-\d+-\w+", text) is not None
+
+
+def _read_profiles(value: Any, info: ValidationInfo) -> Any:
+    reference = {"file": value} if isinstance(value, str) else value
+    is_file = isinstance(reference, dict) and "file" in reference
+    return reader_of(info).profiles(reference) if is_file else value
+
+
 def _read_network(value: Any, info: ValidationInfo) -> Any:
-    is_name = isinstance(value, str) and value.isidentifier()
+    is_name = isinstance(value, str) and (value.isidentifier() or is_simbench_code(value))
     if is_name or isinstance(value, EmbeddedNetwork):
         return value
     if isinstance(value, dict) and "pandapower_json" in value:
@@ -31,7 +55,10 @@ class Grid(Section):
     """The network and its limits."""
 
     network: Annotated[str | EmbeddedNetwork, BeforeValidator(_read_network)]
-    """A pandapower network by name, its JSON or Excel file, or a MATPOWER case."""
+    """A pandapower network by name, its JSON or Excel file, a MATPOWER case, or a SimBench code."""
+    limits: Literal["scenario", "network"] = "scenario"
+    """With `network`, each bus and branch that has limits of its own is held to those, and the
+    keys below serve the others."""
     vm_min_pu: Positive = 0.9
     """Lowest voltage allowed at any bus."""
     vm_max_pu: Positive = 1.1
@@ -56,9 +83,37 @@ class TimedGrid(Grid):
     transformer_loading_max_percent: Positive = 100.0
     """Highest loading allowed on any transformer."""
     load_profile: Annotated[Series, PerSlot("", NonNegative)] = 1.0
-    """Factor on the network's own load in each slot."""
+    """Factor in each slot on the network's loads that have no profile."""
+    generation_profile: Annotated[Series, PerSlot("", NonNegative)] = 1.0
+    """Factor in each slot on its static generators that have no profile."""
+    day: Annotated[str, BeforeValidator(lambda typed: str(parse_day(typed)))] | None = None
+    """Local day from which loads, generation and storage follow the network's own profiles."""
+    profiles: Annotated[EmbeddedProfiles | None, BeforeValidator(_read_profiles)] = None
+    """A file with a column for each load, generator or store, or for each value of their
+    `profile` column."""
     q_per_p: Number = 0.0
     """Reactive power drawn per unit of charging power."""
+
+    def day_minutes(self, start_minutes: float) -> float:
+        """From the start to the same time on the next day: 23 or 25 hours at a clock change."""
+        if self.day is None:
+            return 1440
+        midnight = datetime.datetime.fromisoformat(self.day).replace(
+            tzinfo=ZoneInfo(OWN_PROFILES_ZONE)
+        )
+        begin, end = (midnight + datetime.timedelta(days, minutes=start_minutes) for days in (0, 1))
+        return (end.timestamp() - begin.timestamp()) / 60
+
+
+def _list_or_loads(value: Any) -> Any:
+    """A union's own error would name both of its arms."""
+    if isinstance(value, str) and value != "loads":
+        raise ValueError(f'must be "loads" or a list of buses, such as ["{value}"]')
+    return value if isinstance(value, str) else _BUS_LIST.validate_python(value)
+
+
+_BUS_LIST = TypeAdapter(tuple[Name, ...])
+Buses = Annotated[tuple[Name, ...] | Literal["loads"], BeforeValidator(_list_or_loads)]
 
 
 class GridPlayer(Player):

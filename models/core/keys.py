@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from .fields import ClockTime, Section
-from .grid_section import EmbeddedNetwork
+from .grid_section import EmbeddedNetwork, EmbeddedProfiles
 from .players import Players
 from .scenario import series_marker
 
@@ -43,7 +43,7 @@ def keys_of(section: type[Section], prefix: str = "") -> Iterator[Key]:
 
 def sections_in(annotation: Any) -> Iterator[type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        if annotation is not EmbeddedNetwork:
+        if annotation not in (EmbeddedNetwork, EmbeddedProfiles):
             yield annotation
     else:
         for argument in get_args(annotation):
@@ -65,6 +65,8 @@ def _kind_of(annotation: Any, marks: Any) -> str:
         return " or ".join(dict.fromkeys(_kind_of(arm, marks) for arm in arms))
     if origin is Literal:
         return " or ".join(json.dumps(choice) for choice in arguments)
+    if annotation is EmbeddedProfiles:
+        return "file"
     if origin is Players:
         return "list of tables, or file"
     if get_args(ClockTime)[1] in marks:

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 Subject = TypeVar("Subject")
+Means = ParamSpec("Means")
 Made = TypeVar("Made")
 
 _KEPT: ContextVar[dict[Any, Any] | None] = ContextVar("kept", default=None)
@@ -22,16 +23,24 @@ def one_run() -> Iterator[None]:
         _KEPT.reset(token)
 
 
-def once_a_run(make: Callable[[Subject], Made]) -> Callable[[Subject], Made]:
-    """Within `one_run`, call `make` once for each subject, which is known by its identity."""
+def once_a_run(
+    make: Callable[Concatenate[Subject, Means], Made],
+) -> Callable[Concatenate[Subject, Means], Made]:
+    """Within `one_run`, call `make` once for each subject, which is known by its identity.
+
+    Any further arguments must follow from the subject.
+    """
 
     @wraps(make)
-    def kept_or_made(subject: Subject) -> Made:
+    def kept_or_made(subject: Subject, /, *args: Means.args, **kwargs: Means.kwargs) -> Made:
         kept, key = _KEPT.get(), (make, id(subject))
         if kept is None:
-            return make(subject)
+            return make(subject, *args, **kwargs)
         if key not in kept:
-            kept[key] = subject, make(subject)  # a subject that is held keeps its id
+            kept[key] = (
+                subject,
+                make(subject, *args, **kwargs),
+            )  # a subject that is held keeps its id
         made: Made = kept[key][1]
         return made
 

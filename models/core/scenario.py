@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from .arrays import Floats
 from .clock import parse_minutes
 from .fields import ClockTime, Count, PerSlot, Positive, Section, Series, Whole
-from .grid_section import TimedGrid
+from .grid_section import EmbeddedProfiles, TimedGrid
 from .limits import MAX_SLOTS
 from .players import Players
 from .problems import KeyProblemError
@@ -60,7 +60,8 @@ class TimedScenario(Scenario):
                 slots, source = length, f"{KeyProblemError(path, '').key} has"
             elif length != slots:
                 raise KeyProblemError(path, f"has {length} values, but {source} {slots}")
-        slots = slots or round(1440 / self.step_minutes)
+        day_minutes = self.grid.day_minutes(parse_minutes(self.start)) if self.grid else 1440
+        slots = slots or round(day_minutes / self.step_minutes)
         if slots > MAX_SLOTS:
             raise KeyProblemError(("step_minutes",), f"gives more than {MAX_SLOTS:,} slots a day")
         self.__dict__["slots"] = slots
@@ -84,7 +85,10 @@ def series_marker(field: FieldInfo) -> PerSlot | None:
 def _series_lengths(section: Section, path: KeyPath) -> Iterator[tuple[KeyPath, int]]:
     for key, field in type(section).model_fields.items():
         value = getattr(section, key)
-        if isinstance(value, Section):
+        if isinstance(value, EmbeddedProfiles):
+            columns = {**value.factors, **value.power_kw}.items()
+            yield from (((*path, key, n), len(c)) for n, c in columns if isinstance(c, tuple))
+        elif isinstance(value, Section):
             yield from _series_lengths(value, (*path, key))
         elif isinstance(value, Players):
             yield from _player_series_lengths(value, (*path, key))
@@ -114,4 +118,6 @@ def as_data(value: Any, files: MutableMapping[str, pd.DataFrame], path: str = "s
         value = tuple(value)
     if isinstance(value, tuple | list):
         return [as_data(entry, files, f"{path}_{index}") for index, entry in enumerate(value)]
-    return dict(value) if isinstance(value, dict) else value
+    if isinstance(value, dict):
+        return {key: as_data(entry, files, f"{path}_{key}") for key, entry in value.items()}
+    return value

@@ -38,6 +38,11 @@ def element_label(kind: str, name: str) -> str:
     return name if says_kind else f"{kind} {name}"
 
 
+def kind_under(rule: str) -> str:
+    """The kind of element that a rule of the grid limits."""
+    return "bus" if rule.startswith("voltage") else rule.removesuffix("_loading")
+
+
 def format_cell(value: object) -> str:
     """Four significant digits or more, without exponents for ordinary sizes."""
     if value is None or (isinstance(value, float) and math.isnan(value)):

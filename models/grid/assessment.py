@@ -1,24 +1,18 @@
 """A game's charging loads run through the network, slot by slot."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.fields import Section
-from ..core.limits import require_within
 from ..core.metrics import prefix_of
-from ..core.once import once_a_run
-from ..core.players import Players
 from ..core.result import Metric, Result
 from ..core.scenario import TimedScenario
-from .limits import Limits
+from .daily_profiles import KW_PER_MW
+from .feeder import Feeder
 from .power_flow import Flows, PowerFlow
-
-KW_PER_MW = 1000.0
-MAX_READINGS = 20_000_000
 
 # What is reported of each slot: the kind of element, and which end of its readings.
 _EXTREMES = {
@@ -29,48 +23,34 @@ _EXTREMES = {
 }
 
 
-@once_a_run
-def flow_for(scenario: TimedScenario) -> PowerFlow:
-    """With a charging point at each of the scenario's buses, in their order of first mention."""
-    assert scenario.grid is not None
-    buses = list(dict.fromkeys(_buses_named_in(scenario)))
-    flow = PowerFlow(scenario.grid, buses, scenario.grid.q_per_p)
-    readings = len(flow.names) * scenario.horizon.slots
-    require_within(readings, MAX_READINGS, "network elements × slots", "use longer slots")
-    return flow
-
-
-def _buses_named_in(section: Section) -> Iterator[str]:
-    for key, value in section:
-        if isinstance(value, Section):
-            yield from _buses_named_in(value)
-        elif isinstance(value, Players) and "bus" in value.row.model_fields:
-            yield from filter(None, pd.unique(value.column("bus")))
-        elif key in ("bus", "buses") and value:
-            yield from [value] if isinstance(value, str) else value
-
-
-def with_grid(result: Result, flow: PowerFlow, loads_kw: Mapping[str, pd.DataFrame]) -> Result:
+def with_grid(result: Result, feeder: Feeder, loads_kw: Mapping[str, pd.DataFrame]) -> Result:
     """The result with what each policy's loads (slots × buses) do to the network."""
-    scenario = result.scenario
-    assert isinstance(scenario, TimedScenario) and scenario.grid is not None
-    profile, limits = scenario.per_slot(scenario.grid.load_profile), Limits(scenario.grid, flow)
-    slots, violations, notes = [], [], []
+    scenario, flow = result.scenario, feeder.flow
+    assert isinstance(scenario, TimedScenario)
+    slots, violations, notes = [], [], list(feeder.profiles.notes)
     readings = _readings_frame(scenario, flow)
     metrics: dict[str, Metric] = {}
     for policy, load_kw in loads_kw.items():
         load_mw = load_kw.reindex(columns=flow.points, fill_value=0.0).to_numpy(float) / KW_PER_MW
-        flows, prefix = flow.run(load_mw, profile), prefix_of(policy)
-        violations.append(_violations(scenario, limits, flows).assign(policy=policy))
+        flows, prefix = flow.run_checked(load_mw, feeder.profiles), prefix_of(policy)
+        violations.append(_violations(feeder, flows).assign(policy=policy))
         slots.append(_slots(scenario, flow, flows).assign(policy=policy))
         readings[f"{prefix}value"] = flows.readings.ravel()
         measures = _measures(scenario, slots[-1], violations[-1])
         metrics |= {prefix + name: value for name, value in measures.items()}
-        if diverged := int((~flows.converged).sum()):
+        if policy == "equilibrium":
+            notes += feeder.limits.notes(flows.readings)
+        if len(diverged := np.flatnonzero(~flows.converged)):
+            slot = int(diverged[0])
             notes.append(
-                f"Under the {policy} policy the power flow diverges in {diverged} of "
-                f"{len(profile)} slots, which its voltages, loadings and losses leave out."
+                f"Under the {policy} policy the power flow diverges in {len(diverged)} of "
+                f"{len(load_mw)} slots, which its voltages, loadings and losses leave out. At "
+                f"{scenario.horizon.label(slot)}, {feeder.why_diverging(load_mw[slot], slot)}."
             )
+    metrics["no_ev_grid_violations"] = own = int(feeder.broken(feeder.without_evs).sum())
+    if fault := feeder.own_fault():
+        count = f"{own:,} violations, the worst" if own > 1 and "diverges" not in fault else ""
+        notes.append(f"With no EV at all, the network already has {f'{count} {fault}'.strip()}.")
     tables = {
         "grid_slots": _policy_first(slots),
         "grid_violations": _policy_first(violations),
@@ -94,15 +74,16 @@ def _slots(scenario: TimedScenario, flow: PowerFlow, flows: Flows) -> pd.DataFra
     return scenario.horizon.table(converged=flows.converged, **extremes, losses_kw=losses_kw)
 
 
-def _violations(scenario: TimedScenario, limits: Limits, flows: Flows) -> pd.DataFrame:
-    slot, limit = np.nonzero(limits.excess(flows.readings) > scenario.tolerance)
+def _violations(feeder: Feeder, flows: Flows) -> pd.DataFrame:
+    limits, (slot, limit) = feeder.limits, np.nonzero(feeder.broken(flows))
     columns: dict[str, Any] = {
         "slot": slot,
-        "time": scenario.horizon.table()["time"].to_numpy()[slot],
+        "time": feeder.horizon.table()["time"].to_numpy()[slot],
         "rule": limits.rules[limit].astype(object),
         "element": np.array(limits.elements, dtype=object)[limit],
         "value": flows.readings[slot, limits.readings[limit]],
         "limit": limits.bounds[limit],
+        "also_without_evs": feeder.broken(feeder.without_evs)[slot, limit],
     }
     return pd.DataFrame(columns)
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandapower
 import pandas as pd
 
@@ -49,6 +50,11 @@ def from_document(document: Any, name: str, notes: list[str]) -> pandapower.pand
     entries = json.loads(entries) if isinstance(entries, str) else entries
     if not isinstance(entries, dict) or "bus" not in entries:
         raise InputError(f"{name} is not a pandapower network: save one with pandapower.to_json.")
+    if isinstance(entries["bus"], dict) and "_class" not in entries["bus"]:
+        raise InputError(
+            f"{name} is in the old format of pandapower 1.x: save the network with to_json of "
+            "pandapower 2 or later."
+        )
     net = pandapower.create_empty_network()
     del net["format_version"]  # old files have none, and are converted by their version
     for key, entry in entries.items():
@@ -58,7 +64,46 @@ def from_document(document: Any, name: str, notes: list[str]) -> pandapower.pand
             net[key] = _frame(entry)
         elif key in (*SETTINGS, "std_types", "user_pf_options"):
             net[key] = _plain(entry)
+        elif key == "profiles" and isinstance(entry, dict):
+            net[key] = {kind: _frame(table) for kind, table in entry.items()}
+    if len(net.get("characteristic", ())):
+        _fix_tap_impedances(net, json.loads(entries["characteristic"]["_object"]), name, notes)
     return finished(net, name, notes)
+
+
+def _fix_tap_impedances(
+    net: pandapower.pandapowerNet, curves: dict[str, Any], name: str, notes: list[str]
+) -> None:
+    """Taps stay where they are, so a characteristic, which is an object, comes down to a value."""
+    column = curves["columns"].index("object")
+    objects = dict(zip(curves["index"], (row[column] for row in curves["data"]), strict=True))
+    for table in (net.trafo, net.trafo3w):
+        if "tap_dependent_impedance" not in table:
+            continue
+        for row in table.index[table.tap_dependent_impedance.eq(True).fillna(False)]:
+            for header in table.columns[table.columns.str.fullmatch(r"vk\w+_characteristic")]:
+                if pd.notna(curve := table.at[row, header]):
+                    value = _on_curve(objects.get(int(curve)), float(table.at[row, "tap_pos"]))
+                    if value is None:
+                        raise InputError(
+                            f"{name}: the tap characteristic of transformer {row} has no point at "
+                            f"its tap_pos: add one, or use a trafo_characteristic_table."
+                        )
+                    table.at[row, header.removesuffix("_characteristic")] = value
+                    notes.append(f"{name}: tap characteristics were read at the present taps.")
+        table["tap_dependent_impedance"] = False
+
+
+def _on_curve(curve: dict[str, Any] | None, x: float) -> float | None:
+    """Every kind passes through its points, and the plain kind is straight between them."""
+    if curve is None:
+        return None
+    points = _plain(json.loads(curve["_object"]))
+    xs, ys = points.get("x_vals") or [], points.get("y_vals") or []
+    if curve["_class"] == "Characteristic" and xs:
+        return float(np.interp(x, xs, ys))
+    is_plain = curve["_class"] == "SplineCharacteristic"
+    return float(ys[xs.index(x)]) if is_plain and x in xs else None
 
 
 def _frame(entry: dict[str, Any]) -> pd.DataFrame:

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from .limits import Limits
-from .power_flow import PowerFlow
+from .power_flow import Cases, PowerFlow
 
 RULES = ("voltage_min", "voltage_max", "line_loading", "transformer_loading", "power_flow_exists")
 
 _MOST_NEW_ROWS = 10
+_MOST_CANDIDATES = 200  # each costs a row of slopes
 _ALIKE = 0.995  # the cosine between the rows of neighbouring buses
 _BISECTIONS = 20
 _CURVATURE_NOISE = 1e-7
@@ -35,6 +36,10 @@ class Row:
     slopes: Floats
     offset: float
 
+    @property
+    def steepness(self) -> float:
+        return float(np.abs(self.slopes).max()) or 1.0
+
     def excess(self, load_mw: Floats) -> float:
         return float(self.offset + self.slopes @ load_mw)
 
@@ -43,7 +48,7 @@ class LimitRows:
     """The rows of one case, which is one slot where a game has slots."""
 
     def __init__(
-        self, flow: PowerFlow, limits: Limits, tolerance: float, profile: float = 1.0
+        self, flow: PowerFlow, limits: Limits, tolerance: float, profile: Cases = 1.0
     ) -> None:
         self.flow, self.limits, self.tolerance, self.profile = flow, limits, tolerance, profile
         self.rows: list[Row] = []
@@ -81,6 +86,17 @@ class LimitRows:
         self._add_tangents(load_mw, excess, relief + self.tolerance)
         return False
 
+    def hold(self, limits: Ints, load_mw: Floats) -> None:
+        """Make the rows these limits' tangents at a load that is known to be the answer."""
+        excess = self.limits.excess(self.flow.run(load_mw, self.profile).readings[0])
+        self.rows = self._tangents(limits, load_mw, excess)
+
+    def _tangents(self, limits: Ints, load_mw: Floats, excess: Floats) -> list[Row]:
+        return [
+            Row(str(self.limits.rules[i]), i, slopes, float(excess[i] - slopes @ load_mw))
+            for i, slopes in zip(limits.tolist(), self._slopes(limits, load_mw), strict=True)
+        ]
+
     def _is_renewed(self, row: Row) -> bool:
         return row.rule != "power_flow_exists" and bool(self._curves_outward[row.limit])
 
@@ -104,18 +120,18 @@ class LimitRows:
                 self._curves_outward[row.limit] = True
 
     def _add_tangents(self, load_mw: Floats, excess: Floats, allowed: float) -> None:
-        slopes = self._slopes(load_mw)
-        worst = _most_telling(excess - allowed, slopes)
         renewed = {row.limit for row in self.rows if self._is_renewed(row)}
-        tangents = [
-            Row(str(self.limits.rules[i]), i, slopes[i], float(excess[i] - slopes[i] @ load_mw))
-            for i in sorted({*worst, *renewed})
-        ]
+        broken = np.argsort(-excess)[: min(np.count_nonzero(excess > allowed), _MOST_CANDIDATES)]
+        limits = np.array(sorted({*broken.tolist(), *renewed}), dtype=np.int64)
+        tangents = self._tangents(limits, load_mw, excess)
+        slopes = np.reshape([row.slopes for row in tangents], (len(limits), len(load_mw)))
+        kept = {*limits[_most_telling(excess[limits] - allowed, slopes)].tolist(), *renewed}
+        tangents = [row for row in tangents if row.limit in kept]
         self.rows = [row for row in self.rows if not self._is_renewed(row)] + tangents
         self._distrust_contradicted(tangents, self._seen)
 
-    def _slopes(self, load_mw: Floats) -> Floats:
-        slopes = self.limits.slopes(self.flow.slopes(load_mw, self.profile))
+    def _slopes(self, limits: Ints, load_mw: Floats) -> Floats:
+        slopes = self.limits.slopes_of(limits, load_mw, self.profile)
         return np.where(np.abs(slopes) > 1e-12, slopes, 0.0)
 
     def _cut_off_divergence(self, load_mw: Floats) -> None:
@@ -131,10 +147,13 @@ class LimitRows:
             self.rows = [Row("power_flow_exists", 0, 0 * load_mw, 1.0)]
             return
         edge_mw = 0.999 * low * load_mw  # a little inside, where every engine converges
-        slopes = self._slopes(edge_mw)
-        weakest = int(np.argmax(np.where(self.limits.rules == "voltage_min", slopes @ load_mw, -1)))
+        lowest = np.argsort(np.where(self.limits.rules == "voltage_min", -at_edge, np.inf))
+        lowest = lowest[: min(len(self.flow.bus_names), _MOST_CANDIDATES)]
+        slopes = self._slopes(lowest, edge_mw)
+        weakest = int(np.argmax(slopes @ load_mw))
         offset = float(-slopes[weakest] @ edge_mw)
-        self.rows = [*self.rows, Row("power_flow_exists", weakest, slopes[weakest], offset)]
+        edge = Row("power_flow_exists", int(lowest[weakest]), slopes[weakest], offset)
+        self.rows = [*self.rows, edge]
         if (excess := self._excess(edge_mw)) is not None:
             self._add_tangents(edge_mw, excess, self.tolerance)
 
@@ -161,10 +180,19 @@ def install_rows(
         doc = f"Σ slope × load ≤ room: the AC limit {rule}, linearised at one load"
         model.add_component(rule, pyo.Constraint(pyo.Any, doc=doc))
     for number, row in enumerate(rows.rows, start=1):
-        per_mw = float(np.abs(row.slopes).max()) or 1.0
+        per_mw = row.steepness
         allowed = 0.0 if row.rule == "power_flow_exists" else relief
         terms = zip((row.slopes / per_mw).tolist(), load_mw, strict=True)
         # The explicit product keeps a row that no load moves an expression, not a bool.
         total = pyo.quicksum(slope * load for slope, load in terms) + 0.0 * load_mw[0]
         key = rows.limits.elements[row.limit], number
         model.component(row.rule)[key] = total - allowed / per_mw <= -row.offset / per_mw
+
+
+def row_multipliers(model: pyo.Block, rows: LimitRows, duals: Any) -> Floats:
+    """For each limit, what a minimised objective would fall by for a unit of excess allowed."""
+    multipliers = np.zeros(len(rows.limits.bounds))
+    for number, row in enumerate(rows.rows, start=1):
+        constraint = model.component(row.rule)[rows.limits.elements[row.limit], number]
+        multipliers[row.limit] += max(-duals.get(constraint, 0.0), 0.0) / row.steepness
+    return multipliers

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
+from ..core.clock import parse_day
 from ..core.errors import suggest
 from ..core.fields import Count, Name, Number, Positive, Section
 from ..core.problems import UNKNOWN_KEY, KeyProblemError
@@ -15,16 +16,6 @@ from .times.zones import named_zone
 from .units import parse_unit
 
 SectionT = TypeVar("SectionT", bound=Section)
-
-
-def _day(typed: object) -> datetime.date:
-    try:
-        day = datetime.date.fromisoformat(str(typed).strip().removesuffix(" 00:00:00"))
-    except ValueError:
-        raise ValueError(f'must be a date such as "2024-01-31", not {str(typed)!r}') from None
-    if not 1900 <= day.year <= 2200:
-        raise ValueError(f"must lie in the years 1900 to 2200, not {day.year}")
-    return day
 
 
 def _path(typed: str) -> str:
@@ -47,7 +38,7 @@ def _unit(text: str) -> str:
     return text
 
 
-Day = Annotated[datetime.date, BeforeValidator(_day)]
+Day = Annotated[datetime.date, BeforeValidator(parse_day)]
 Zone = Annotated[Name, AfterValidator(_zone)]
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])
@@ -114,6 +105,13 @@ class SeriesReference(HistoryReference):
     """How to fill gaps. Left out, a gap in the horizon is refused."""
     peak: Positive | None = None
     """Scales the series so that this is its largest value in the horizon."""
+
+
+class ProfilesReference(SeriesReference):
+    """A table with a column for each load, generator or store, or for each of their profiles."""
+
+    unit: Annotated[Name, AfterValidator(lambda u: u if u == "pu" else _unit(u))] | None = None
+    """Unit of all columns, such as `kW` or `kWh`, or `pu` for factors on the network's own power."""
 
 
 class SlopeReference(Section):

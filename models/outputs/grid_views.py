@@ -31,7 +31,7 @@ def grid_blocks(result: Result) -> list[Exhibit]:
             "violations",
             "slots diverged",
         ],
-        "limit": [*(f"{getattr(scenario.grid, name):g}" for name in quantities), "", "", ""],
+        "limit": [*(_limit(scenario, name) for name in quantities), "", "", ""],
     }
     for policy, rows in slots.groupby("policy", sort=False):
         extremes = [rows[n].min() if n == "vm_min_pu" else rows[n].max() for n in quantities]
@@ -45,6 +45,11 @@ def grid_blocks(result: Result) -> list[Exhibit]:
     overview = Exhibit("Network", pd.DataFrame(table), caption)
     own = violations[violations["policy"] == "equilibrium"]
     return [overview, _worst_violations(own)] if len(own) else [overview]
+
+
+def _limit(scenario: TimedScenario, quantity: str) -> str:
+    assert scenario.grid is not None
+    return "own" if scenario.grid.limits == "network" else f"{getattr(scenario.grid, quantity):g}"
 
 
 def _reading(value: float, quantity: str) -> str:
@@ -66,6 +71,7 @@ def _worst_violations(violations: pd.DataFrame) -> Exhibit:
 
 
 def grid_figures(result: Result) -> dict[str, "Figure"]:
+    from .congestion_map import congestion_map
     from .network_map import network_diagram
 
     scenario = cast(TimedScenario, result.scenario)
@@ -73,7 +79,9 @@ def grid_figures(result: Result) -> dict[str, "Figure"]:
     readings = result.tables["grid_readings"]
     lowest = readings[readings["kind"] == "bus"].groupby("element", sort=False)["value"].min()
     title = "Lowest voltage of each bus at the equilibrium"
+    congestion = congestion_map(scenario.grid, result.tables)
     return {
+        **({"congestion": congestion} if congestion else {}),
         "grid": _through_the_day(result, scenario),
         "network": network_diagram(scenario.grid, lowest.to_dict(), [], title),
     }
@@ -89,8 +97,8 @@ def _through_the_day(result: Result, scenario: TimedScenario) -> "Figure":
     for quantity, axes in zip(shown, panels, strict=True):
         for series, (policy, rows) in enumerate(slots.groupby("policy", sort=False)):
             axes.stairs(rows[quantity], baseline=None, label=policy, **style.line(series))
-        limit = getattr(scenario.grid, quantity)
-        axes.axhline(limit, color="black", linestyle=":", linewidth=1, label="limit")
+        if (limit := _limit(scenario, quantity)) != "own":
+            axes.axhline(float(limit), color="black", linestyle=":", linewidth=1, label="limit")
         axes.set_ylabel(_LABELS[quantity].capitalize().replace(" loading", "\nloading"))
     style.time_axis(panels[-1], scenario.horizon)
     handles = panels[0].get_legend_handles_labels()

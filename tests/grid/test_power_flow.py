@@ -41,13 +41,13 @@ def test_a_diverging_case_leaves_the_others_whole():
         assert np.isnan(flows.readings[1, :9]).all()
 
 
-def test_voltage_dependent_loads_fall_back_to_runpp(monkeypatch):
+def test_voltage_dependent_loads_are_batched(monkeypatch):
     net = load_network("case9")
     net.load["const_z_p_percent"] = 50.0
     monkeypatch.setattr("evgames.grid.power_flow.load_network", lambda _: net)
     flow = PowerFlow(Grid(network="case9"), ["9"], 0.4)
-    assert not flow.is_batched
-    drop = (flow.run([[31], [30]]).readings[:, 8] * [1, -1]).sum()
+    assert flow.is_batched
+    drop = (flow.confirm([[31], [30]]).readings[:, 8] * [1, -1]).sum()
     assert flow.slopes(np.array([30.0]))[8, 0] == pytest.approx(drop, rel=0.02)
 
 

@@ -1,16 +1,19 @@
 """What the certificate adds for a grid-safe equilibrium. The market's adder is the surcharge."""
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import nnls
 
 from ...core.arrays import Floats
 from ...core.certificate import Check, violation_check
 from ...core.options import Options
+from ...core.progress import progress
+from ...grid.feeder import Feeder, feeder_of
 from ..fast import price_search
 from ..fleet import Fleet
 from ..market import Market
 from ..scenario import AggregativeScenario
-from .feeder import Feeder
+from .outcome import bus_load_mw, price_size
 
 # The model's rows are tangents taken near the answer, whose slopes are a little off those at it.
 # With this factor, the tolerance 1e-6 on a square allows 1% of a surcharge.
@@ -24,28 +27,44 @@ def grid_checks(
     schedule_kwh: Floats,
     options: Options,
 ) -> list[Check]:
-    feeder = Feeder(scenario, market, fleet)
-    load_mw = feeder.load_mw(schedule_kwh)
-    readings = feeder.flow.confirm(load_mw, feeder.profile).readings
-    checks = [feeder.limits.check(readings), _least_surcharges_check(feeder, load_mw, readings)]
+    feeder = feeder_of(scenario)
+    load_mw = bus_load_mw(fleet, schedule_kwh, feeder.horizon)
+    readings = np.empty((fleet.slots, len(feeder.flow.names)))
+    with progress("Confirming each slot with pandapower", fleet.slots) as advance:
+        for slot, mw in enumerate(load_mw):
+            options.seconds_left()
+            readings[slot] = feeder.flow.confirm(mw, feeder.profiles.take([slot])).readings
+            advance(1)
+    checks = [
+        feeder.limits.check(readings),
+        _least_surcharges_check(
+            feeder, market.adder.T, price_size(market, fleet), load_mw, readings
+        ),
+    ]
     if market.price_slope.all():  # otherwise the plain game has many equilibria
         checks.append(_same_schedule_check(market, fleet, schedule_kwh, options))
     return checks
 
 
-def _least_surcharges_check(feeder: Feeder, load_mw: Floats, readings: Floats) -> Check:
+def _least_surcharges_check(
+    feeder: Feeder, surcharge: Floats, price: float, load_mw: Floats, readings: Floats
+) -> Check:
     """Duals charge each bus by what its load does to the limits that bind, and for nothing else."""
-    surcharge, limits = feeder.market.adder.T, feeder.limits
     unexplained = np.abs(surcharge).max(axis=1)
-    scale = np.maximum(feeder.price_size, _TANGENT_ALLOWANCE * unexplained)
-    binds = limits.excess(readings) > -10 * feeder.margin
-    for slot in np.flatnonzero(binds.any(axis=1) & (unexplained > 0)):
-        slopes = limits.slopes(feeder.flow.slopes(load_mw[slot], feeder.profile[slot]))[binds[slot]]
-        duals, _ = nnls(slopes.T, surcharge[slot])
+    scale = np.maximum(price, _TANGENT_ALLOWANCE * unexplained)
+    binds = feeder.limits.excess(readings) > -10 * feeder.tolerance
+    for slot in np.flatnonzero(binds.any(axis=1) & (unexplained > 0)).tolist():
+        limits, profile = np.flatnonzero(binds[slot]), feeder.profiles.take([slot])
+        slopes = np.nan_to_num(feeder.limits.slopes_of(limits, load_mw[slot], profile))
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+        # The triangle has the same least squares, in as many rows as limits bind.
+        (triangle,) = qr(np.vstack([slopes, surcharge[slot]]).T, mode="r")
+        triangle = triangle[: len(limits) + 1]
+        duals, _ = nnls(triangle[:, :-1], triangle[:, -1], maxiter=50 * len(limits))
         unexplained[slot] = np.abs(surcharge[slot] - duals @ slopes).max()
     return violation_check(
         "surcharges are only for limits that bind",
-        [f"the slot at {time}" for time in feeder.scenario.horizon.table()["time"]],
+        [f"the slot at {time}" for time in feeder.horizon.table()["time"]],
         excess=unexplained**2,
         scale=scale**2,
     )

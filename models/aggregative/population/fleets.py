@@ -90,7 +90,7 @@ def _generated(
     soc_initial = section.soc_initial + section.soc_initial_spread * for_batteries.uniform(
         -1, 1, size
     )
-    bus, buses = pd.factorize(np.array(section.buses or [""], dtype=object))
+    bus, buses = pd.factorize(np.array(_buses(scenario, section), dtype=object))
     return Fleet(
         names=_numbered(size),
         count=np.ones(size),
@@ -110,6 +110,15 @@ def _generated(
         soc_min=soc_min[None],
         soc_max=soc_max[None],
     )
+
+
+def _buses(scenario: AggregativeScenario, section: FleetSection) -> list[str]:
+    if section.buses != "loads":
+        return list(section.buses or [""])
+    from ...grid.networks import supplied_loads  # pandapower takes seconds to import
+
+    assert scenario.grid is not None
+    return list(supplied_loads(scenario.grid.network).values())
 
 
 def _numbered(size: int) -> pd.api.extensions.ExtensionArray:

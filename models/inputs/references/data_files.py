@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import tzinfo
@@ -22,6 +23,7 @@ from ...core.scenario import series_marker
 from ..reference_keys import (
     HistoryReference,
     PlayersReference,
+    ProfilesReference,
     SeriesReference,
     SessionsReference,
     SlopeReference,
@@ -29,7 +31,7 @@ from ..reference_keys import (
     TripsReference,
     checked,
 )
-from ..series.column_history import History, read_history
+from ..series.column_history import History, read_histories, read_history
 from ..series.price_slope import fitted_slope
 from ..series.resampling import coverage, plain_series, timed_series, wall_span
 from ..sessions import charging_logs, trip_tables
@@ -47,6 +49,8 @@ _KEYS_OF_KIND: dict[str, type[PlayersReference]] = {
     "trips": TripsReference,
 }
 _OPENING_KEYS = {"file", "sheet", "header_row", "encoding", "separator", "decimal", "where"}
+_UNIT_IN_HEADER = re.compile(r"(?i)\s*[(\[][^()\[\]]*[)\]]$|[\s_/]+(in )?[km]?wh?$")
+_MOST_NOTES_ON_COLUMNS = 5
 _LONGEST_WHOLE_FILE = 8 * DAY  # a longer series needs a `day`
 
 
@@ -63,7 +67,37 @@ class ScenarioFiles:
         self, reference: Mapping[str, Any], unit: str, usual_most: float | None = None
     ) -> Floats:
         keys = checked(SeriesReference, reference)
-        history = replace(self._history(keys), usual_most=usual_most)
+        return self._on_horizon(replace(self._history(keys), usual_most=usual_most), keys, unit)
+
+    def profiles(self, reference: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys of an `EmbeddedProfiles`. A column with a unit is power, and any other a factor."""
+        keys = checked(ProfilesReference, reference)
+        if keys.column is not None:
+            raise KeyProblemError(("column",), "cannot choose among profiles: all are read")
+        found: dict[str, Any] = {"factors": {}, "power_kw": {}}
+        table, said = self._table(keys), len(self.notes)
+        for position, history in enumerate(read_histories(table, keys, keys.day)):
+            history = replace(history, unit=None) if keys.unit == "pu" else history
+            name = _UNIT_IN_HEADER.sub("", history.header) if history.unit else history.header
+            if name in found["factors"] or name in found["power_kw"]:
+                raise InputError(f"{table.name} has two columns for {name}: remove one.")
+            kind, unit = ("factors", "") if history.unit is None else ("power_kw", "kW")
+            found[kind][name] = self._on_horizon(history, keys, unit).tolist()
+            said = said if position else len(self.notes)
+        # How the first column was read holds for the others.
+        others = [note for note in self.notes[said:] if not note.startswith("Read ")]
+        self.notes[said:] = others[:_MOST_NOTES_ON_COLUMNS]
+        if len(others) > _MOST_NOTES_ON_COLUMNS:
+            self.notes.append(
+                f"{table.name}: {len(others) - _MOST_NOTES_ON_COLUMNS:,} more such notes."
+            )
+        self.notes.append(
+            f"{table.name} gave {len(found['power_kw']):,} profiles of power and "
+            f"{len(found['factors']):,} of factors."
+        )
+        return found | {"are_factors_stated": keys.unit == "pu" or keys.peak is not None}
+
+    def _on_horizon(self, history: History, keys: SeriesReference, unit: str) -> Floats:
         if history.timeline is None:
             return plain_series(history, keys, unit, self.survey.step_seconds)
         window = self._series_window(history, keys)
@@ -138,6 +172,10 @@ class ScenarioFiles:
             with contextlib.suppress(InputError, KeyProblemError):
                 keys = checked(SeriesReference, reference)
                 yield self._history(keys), keys
+        for reference in self.survey.profiles:
+            with contextlib.suppress(InputError, KeyProblemError):
+                keys = checked(ProfilesReference, reference)
+                yield next(read_histories(self._table(keys), keys, keys.day)), keys
 
     @cached_property
     def _zone(self) -> tzinfo | None:

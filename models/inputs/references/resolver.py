@@ -45,6 +45,9 @@ class References:
     def price_slope(self, reference: Mapping[str, Any], unit: str) -> float:
         return self._files.price_slope(reference, unit)
 
+    def profiles(self, reference: Mapping[str, Any]) -> dict[str, Any]:
+        return self._files.profiles(reference)
+
     def network(self, name_or_reference: Any) -> dict[str, str]:
         from ..networks.files import embed_network
         from ..reference_keys import FileReference, checked

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...core.clock import parse_minutes
 from ...core.fields import Section
+from ...core.grid_section import OWN_PROFILES_ZONE
 from ...core.keys import sections_in
 from ...core.players import Row
 from ...core.scenario import Scenario, TimedScenario, series_marker
@@ -29,10 +30,14 @@ class Survey:
     """As stated, or as a listed series implies."""
     series: list[Mapping[str, Any]] = field(default_factory=list)
     players: list[tuple[Mapping[str, Any], type[Row]]] = field(default_factory=list)
+    profiles: list[Mapping[str, Any]] = field(default_factory=list)
+    network_day: list[Mapping[str, Any]] = field(default_factory=list)
+    """`grid.day`, as if it were a reference's."""
 
     def stated(self, key: str) -> list[Any]:
         """The values that the references give for `day` or `timezone`."""
         references = [*self.series, *(reference for reference, _ in self.players)]
+        references += [*self.profiles, *self.network_day]
         return [reference[key] for reference in references if key in reference]
 
 
@@ -42,6 +47,13 @@ def survey(data: Mapping[str, Any], scenario_class: type[Scenario]) -> Survey:
         step_seconds=_setting(data, scenario_class, "step_minutes") * 60,
         slots=_setting(data, scenario_class, "slots"),
     )
+    if isinstance(grid := data.get("grid"), Mapping):
+        profiles = grid.get("profiles")
+        profiles = {"file": profiles} if isinstance(profiles, str) else profiles
+        if isinstance(profiles, Mapping) and "file" in profiles:
+            found.profiles.append(profiles)
+        if grid.get("day") is not None:
+            found.network_day.append({"day": grid["day"], "timezone": OWN_PROFILES_ZONE})
     for value, row in _series_and_players(data, scenario_class):
         reference = {"file": value} if isinstance(value, str) else value
         if isinstance(reference, Mapping) and "file" in reference:

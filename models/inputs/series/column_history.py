@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from typing import Literal
@@ -52,6 +53,19 @@ def read_history(table: Table, keys: HistoryReference, day: datetime.date | None
     table = as_long(table) if keys.column in (None, "value") else table
     times = row_times(table, keys, day)
     header = table.header(keys.column) if keys.column else _only_numbers(table, times)
+    return _history(table, header, times, keys)
+
+
+def read_histories(
+    table: Table, keys: HistoryReference, day: datetime.date | None
+) -> Iterator[History]:
+    """Every column of numbers."""
+    times = row_times(table, keys, day)
+    headers = value_columns(table, times) or [_only_numbers(table, times)]
+    return (_history(table, header, times, keys) for header in headers)
+
+
+def _history(table: Table, header: str, times: RowTimes | None, keys: HistoryReference) -> History:
     numbers = table.numbers(header)
     if np.isnan(numbers.values).all():
         others = listing(value_columns(table, times)) or "none"

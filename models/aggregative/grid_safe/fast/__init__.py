@@ -1,0 +1,1 @@
+"""The grid-safe equilibrium by an interior-point method that follows the network."""

@@ -1,0 +1,174 @@
+"""Mehrotra's interior-point method on the potential (29), under the AC limits themselves.
+
+Every iterate has its exact power flow, and the surcharges that its multipliers imply. The problem
+is nearly linear, so it is the limits' curvature, their losses, that decides who on a feeder charges
+first, and each step includes it. A slot's limits join the problem once a step would break one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ....core.limits import require_within
+from ....grid.second_order.smooth_limits import GridState
+from .newton_step import Iterate, NewtonStep, Problem
+
+MAX_FACTOR_CELLS = 1_000_000_000  # 8 GB
+
+# These change the number of steps, not the answer.
+_FIRST_SLACK = 0.3
+_FIRST_GAP = 0.03
+_CORRECTORS = 2
+_HALVINGS = 40
+
+
+class Path:
+    """The iterates. With `seeks_relief`, the objective is the relief alone."""
+
+    def __init__(self, problem: Problem, seeks_relief: bool = False) -> None:
+        self.problem, self.seeks_relief = problem, seeks_relief
+        rows, plans = problem.plan_rows, problem.plan_rows.start.copy()
+        for _ in range(_HALVINGS):
+            self.state = problem.limits.at(problem.load_kwh(plans))
+            if not np.isnan(self.state.values).any():
+                break
+            plans /= 2
+        self.weights = rows.size_kwh[rows.ev]
+        self._limit_weight = float(np.mean(problem.fleet.count * rows.size_kwh))
+        slack = np.maximum(np.abs(rows.values(plans)), _FIRST_SLACK * self.weights)
+        self.point = Iterate(plans, slack, _FIRST_GAP * self.weights / slack)
+        self.watched: Ints = np.empty(0, dtype=np.int64)
+        self.length = 1.0
+        if seeks_relief:
+            self.point.relief = float(((self.state.values + 0.1) / problem.limits.per_excess).max())
+            self._watch(
+                np.array([np.argmin(self._room(self.state, self.point).min(axis=1))]), _FIRST_GAP
+            )
+        self._watch(self._newly_broken(self.state, self.point), _FIRST_GAP)
+
+    def follow(self) -> Iterator[NewtonStep]:
+        """Each iterate's residuals. The step is taken when the next is asked for."""
+        while True:
+            newton = NewtonStep(
+                self.problem, self.point, self.watched, self.state.take(self.watched)
+            )
+            yield newton
+            newton.factorise()
+            step = self._step(newton)
+            del newton
+            self._advance(step)
+
+    @property
+    def gap(self) -> float:
+        """The mean of slack × multiplier, each relative to the size of its own EV."""
+        return self._gap(self.point.slack, self.point.multiplier)
+
+    def _gap(self, slack: Floats, multiplier: Floats) -> float:
+        return float(slack @ (multiplier / self.weights)) / max(len(slack), 1)
+
+    def _step(self, newton: NewtonStep) -> Iterate:
+        point, per_relief = self.point, newton.per_relief() if self.seeks_relief else None
+
+        def toward(products: Floats) -> Iterate:
+            step = newton.toward(products)
+            return step if per_relief is None else self._with_relief(newton, step, per_relief)
+
+        products = -point.slack * point.multiplier
+        step = toward(products)
+        length = self._longest(step)
+        left = self._gap(
+            point.slack + length * step.slack, point.multiplier + length * step.multiplier
+        )
+        target = max((left / self.gap) ** 2, 0.001) * self.gap * self.weights
+        products += target - length * step.slack * step.multiplier
+        step = toward(products)
+        length = self._longest(step)
+        for _ in range(_CORRECTORS):  # Gondzio's: move the products that block a longer step
+            if length > 0.8:
+                break
+            aim = min(1.5 * length + 0.2, 1.0)
+            reached = (point.slack + aim * step.slack) * (point.multiplier + aim * step.multiplier)
+            products += (
+                np.maximum(np.clip(reached, 0.1 * target, 10 * target) - reached, -10 * target)
+                / aim
+            )
+            trial = toward(products)
+            if (longer := self._longest(trial)) < 1.02 * length:
+                break
+            step, length = trial, longer
+        return step
+
+    def _with_relief(self, newton: NewtonStep, step: Iterate, per_relief: Iterate) -> Iterate:
+        """The relief's own equation: the multipliers add up to its price."""
+
+        def total(iterate: Iterate) -> float:
+            return float(
+                (newton.of_limits(iterate.multiplier) @ self.problem.limits.per_excess).sum()
+            )
+
+        price = float(self.problem.fleet.count @ self.problem.plan_rows.size_kwh)
+        relief = (price - total(self.point) - total(step)) / total(per_relief)
+        return _moved(step, replace(per_relief, relief=1.0), relief)
+
+    def _longest(self, step: Iterate) -> float:
+        fastest = min(
+            (step.slack / self.point.slack).min(initial=0),
+            (step.multiplier / self.point.multiplier).min(initial=0),
+        )
+        return float(min(1.0, -0.995 / min(fastest, -1e-300)))
+
+    def _advance(self, step: Iterate) -> None:
+        problem, length, broken = self.problem, self._longest(step), set[int]()
+        for _ in range(_HALVINGS):
+            point = _moved(self.point, step, length)
+            state = problem.limits.at(problem.load_kwh(point.plans), self.state)
+            slots = self._newly_broken(state, point)
+            broken |= set(slots.tolist())
+            room = self._room(state, point)
+            if not np.isnan(room).any() and (room[slots] > 0).all():
+                break
+            length /= 2
+        else:
+            self.length = 0.0
+            return
+        problem.plan_rows.settle(point.plans)
+        # A row far from its limit bends away from its tangent, which must not count as an error.
+        slack, room = point.slack[len(problem.plan_rows.ev) :], room[self.watched].ravel()
+        np.copyto(slack, room, where=(room > slack / 2) & (room < 2 * slack))
+        self.point, self.state, self.length = point, state, length
+        self._watch(np.array(sorted(broken), dtype=np.int64), self.gap)
+
+    def _room(self, state: GridState, point: Iterate) -> Floats:
+        room: Floats = point.relief * self.problem.limits.per_excess - state.values
+        return room
+
+    def _newly_broken(self, state: GridState, point: Iterate) -> Ints:
+        is_broken = ~(self._room(state, point) > 0).all(axis=1)
+        return np.setdiff1d(np.flatnonzero(is_broken), self.watched)
+
+    def _watch(self, slots: Ints, gap: float) -> None:
+        if not len(slots):
+            return
+        self.watched = np.append(self.watched, slots)
+        require_within(
+            self.problem.forest.cells(len(self.watched)),
+            MAX_FACTOR_CELLS,
+            f"numbers for this network's {len(self.watched)} congested slots",
+            "use longer slots, or a shorter horizon",
+        )
+        room = self._room(self.state, self.point)[slots].ravel()
+        slack = np.where(room > 0, np.maximum(room, 1e-3), np.maximum(-room, 0.1))
+        self.weights = np.append(self.weights, np.full(len(slack), self._limit_weight))
+        self.point.slack = np.append(self.point.slack, slack)
+        self.point.multiplier = np.append(self.point.multiplier, gap * self._limit_weight / slack)
+
+
+def _moved(point: Iterate, step: Iterate, length: float) -> Iterate:
+    return Iterate(
+        point.plans + length * step.plans,
+        point.slack + length * step.slack,
+        point.multiplier + length * step.multiplier,
+        point.relief + length * step.relief,
+    )

@@ -1,0 +1,197 @@
+"""The fast algorithm from end to end: the equilibrium, or else the least violation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+from threadpoolctl import threadpool_limits
+
+from ....core.arrays import Bools, Floats
+from ....core.errors import InputError, NoEquilibriumError
+from ....core.options import BUILT_IN, Options
+from ....core.progress import progress
+from ....grid.feeder import Feeder
+from ....grid.rows import LimitRows
+from ....grid.second_order.coupled_slots import Forest
+from ....grid.second_order.smooth_limits import SmoothLimits
+from ...fast.passes import Tariff
+from ...fast.response import respond
+from ...fleet import Fleet
+from ...market import KWH_PER_MWH, Market
+from ..model import grid_safe_model, set_limit_rows
+from ..outcome import AS_BAD, Managed, bus_load_mw, no_safe_schedule, price_size
+from .interior_point import Path
+from .newton_step import NewtonStep, Problem
+from .plan_rows import PlanRows
+
+_MOST_STEPS = 300
+_MOST_STEPS_WITHOUT_GAIN = 25
+_WIDEST_MARGIN = 1e-6
+# Prices and plans are each right to about this share of their size.
+_LAST_GAP = 1e-13
+_LAST_RESIDUAL = 1e-9
+_USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
+_DUST = 1e-9
+
+
+def manage(feeder: Feeder, market: Market, fleet: Fleet, options: Options) -> Managed:
+    # The blocks are small, and already shared among threads.
+    with threadpool_limits(1), progress("Steps of the grid-safe problem") as advance:
+        search = Search(feeder, market, fleet, lambda: (options.seconds_left(), advance(1)))
+        if (found := search.equilibrium()) is None:
+            least = search.least_violation()
+            if least.excess > 0.9 * feeder.tolerance:
+                raise no_safe_schedule(feeder, least.load_mw, least.is_proven)
+            # There is no room for the margin, but some within the tolerance.
+            search.widen(max(least.excess, 0) + 0.1 * feeder.tolerance)
+            found = search.equilibrium()
+    if found is None:
+        raise NoEquilibriumError(
+            "A safe schedule exists, but the fast algorithm did not reach the equilibrium: try "
+            "the central algorithm.",
+            "not_converged",
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class LeastViolation:
+    excess: float
+    """The largest, over slots and limits. It is negative where all limits hold."""
+    load_mw: Floats | None
+    is_proven: bool
+    """Whether no schedule is safe, by a bound from the limits' tangents."""
+
+
+class Search:
+    def __init__(
+        self, feeder: Feeder, market: Market, fleet: Fleet, tick: Callable[[], object]
+    ) -> None:
+        if not feeder.flow.is_batched:
+            raise InputError(
+                f"The algorithm fast cannot take this network's {feeder.flow.why_not_batched}: use "
+                "central."
+            )
+        self.feeder, self.market, self.fleet, self.tick, self.steps = feeder, market, fleet, tick, 0
+        self.margin, self.unit = min(feeder.tolerance, _WIDEST_MARGIN), price_size(market, fleet)
+        self.own_excess = own = feeder.limits.excess(feeder.without_evs.readings)
+        # Aim a margin inside each limit, unless the network by itself stands just there.
+        is_at_limit = (own > -2 * self.margin) & (own < feeder.tolerance)
+        self.aim = np.where(is_at_limit, (np.maximum(own, 0) + feeder.tolerance) / 2, -self.margin)
+        limits = SmoothLimits(feeder, self.aim)
+        self.problem = Problem(
+            fleet=fleet,
+            plan_rows=PlanRows(fleet),
+            limits=limits,
+            forest=Forest(limits),
+            node=limits.node_of_point[fleet.bus],
+            baseline_price=market.baseline_price / self.unit,
+            slope=market.slope_per_kwh / self.unit,
+            wear=np.zeros((len(fleet), 1)),
+        )
+        self._is_fixed = np.isin(np.arange(own.shape[1]), limits.limit, invert=True)
+
+    def widen(self, excess: float) -> None:
+        self.aim, self.margin = np.maximum(self.aim, excess), -excess
+        self.problem = replace(self.problem, limits=SmoothLimits(self.feeder, self.aim))
+
+    def equilibrium(self) -> Managed | None:
+        """None where there seems to be none."""
+        if not (self.own_excess[:, self._is_fixed] <= self.feeder.tolerance).all():
+            return None
+        path, best, best_error, best_step = Path(self.problem), None, np.inf, self.steps
+        for newton in self._steps(path):
+            residual = max(np.abs(newton.imbalance).max(), newton.primal_error)
+            error = max(path.gap / _LAST_GAP, residual / _LAST_RESIDUAL)
+            if error < 0.9 * best_error:
+                best_error, best_step = error, self.steps
+                best = self._managed(newton) if error < _USABLE else None
+            patience = _MOST_STEPS_WITHOUT_GAIN if best is None else 3
+            if error <= 1 or self.steps > best_step + patience:
+                break
+            if path.length < 0.5 and best is None and self._least_relief(newton, False) > 0:
+                return None
+        return best
+
+    def least_violation(self, until_sign: bool = False) -> LeastViolation:
+        """With `until_sign`, only as exactly as it takes to tell whether a safe schedule exists."""
+        feeder, none = self.feeder, np.zeros_like(self.problem.slope)
+        if not feeder.without_evs.converged.all():
+            return LeastViolation(np.inf, None, not self.fleet.sells)
+        problem = replace(self.problem, baseline_price=none, slope=none, wear=0 * self.problem.wear)
+        path, best = Path(problem, seeks_relief=True), LeastViolation(np.inf, None, False)
+        fixed = proven = self.own_excess[:, self._is_fixed].max(initial=-np.inf)
+        for newton in self._steps(path):
+            proven = max(proven, self._least_relief(newton, True) + self.aim.min())
+            if newton.plan_error < _USABLE * _LAST_RESIDUAL:
+                schedule_kwh = problem.plan_rows.net_kwh(newton.point.plans)
+                load_mw = bus_load_mw(self.fleet, schedule_kwh, feeder.horizon)
+                excess = feeder.limits.excess(feeder.flow.run(load_mw, feeder.profiles).readings)
+                if excess.max() < best.excess:
+                    best = LeastViolation(float(excess.max()), load_mw, False)
+            is_settled = best.excess - max(proven, fixed) < AS_BAD / 4 or until_sign
+            if best.excess < -self.margin or (proven > feeder.tolerance and is_settled):
+                break
+            if path.gap < 1e-10 / len(newton.point.slack) ** 0.5:
+                break
+        return replace(best, is_proven=proven > feeder.tolerance)
+
+    def _steps(self, path: Path) -> Iterator[NewtonStep]:
+        for _, newton in zip(range(_MOST_STEPS), path.follow(), strict=False):
+            self.tick()
+            self.steps += 1
+            yield newton
+
+    def _least_relief(self, newton: NewtonStep, as_proof: bool) -> float:
+        """A lower bound, by Farkas: any safe load keeps the multipliers' sum of tangents below
+        zero, and each EV can minimise its own part of that sum alone. The tangent of an upper
+        voltage limit proves nothing."""
+        problem, limits = self.problem, self.problem.limits
+        multipliers = newton.of_limits(newton.point.multiplier) * ~(limits.is_concave & as_proof)
+        if not multipliers.any():
+            return -np.inf
+        multipliers = multipliers / (multipliers @ limits.per_excess).sum()
+        price = np.zeros_like(newton.surcharge)
+        price[newton.watched] = newton.grid.prices(multipliers)
+        by_bus = np.ascontiguousarray(price.T[limits.node_of_point])
+        cheapest = respond(Tariff.of(by_bus, np.zeros(len(price))), self.fleet).cost.sum()
+        now = (price * problem.load_kwh(newton.point.plans)).sum()
+        return float((multipliers * newton.grid.values).sum() + cheapest - now)
+
+    def _managed(self, newton: NewtonStep) -> Managed:
+        limits, rows = self.problem.limits, self.problem.plan_rows
+        binds = newton.grid.values > -5 * abs(self.margin) * limits.per_excess
+        worth = binds * newton.of_limits(newton.point.multiplier) * limits.per_excess
+        multipliers = np.zeros_like(self.aim)
+        np.add.at(multipliers, (newton.watched[:, None], limits.limit), worth)
+        surcharge = newton.surcharge.T[limits.node_of_point]
+        is_dust = ~multipliers.any(axis=1) | (np.abs(surcharge).max(axis=0) < _DUST)
+        multipliers[is_dust] = 0
+        plans = np.where(newton.point.plans < _DUST * rows.size_kwh[:, None], 0, newton.point.plans)
+        schedule_kwh, margin = np.ascontiguousarray(rows.net_kwh(plans)), self.margin
+        feeder, market, fleet = self.feeder, self.market, self.fleet
+        return Managed(
+            solver=BUILT_IN,
+            schedule_kwh=schedule_kwh,
+            surcharge=np.ascontiguousarray(np.where(is_dust, 0.0, surcharge * self.unit)),
+            multipliers=multipliers * self.unit / KWH_PER_MWH,
+            rounds=self.steps,
+            model=partial(
+                _final_model, feeder, market, fleet, schedule_kwh, multipliers > 0, margin
+            ),
+        )
+
+
+def _final_model(
+    feeder: Feeder, market: Market, fleet: Fleet, schedule_kwh: Floats, binds: Bools, margin: float
+) -> pyo.ConcreteModel:
+    """With the binding limits' tangents at the answer, which is therefore its optimum."""
+    model, rows = grid_safe_model(market, fleet, feeder.horizon.step_hours), []
+    for slot, load_mw in enumerate(bus_load_mw(fleet, schedule_kwh, feeder.horizon)):
+        rows.append(LimitRows(feeder.flow, feeder.limits, margin, feeder.profiles.take([slot])))
+        if binds[slot].any():
+            rows[-1].hold(np.flatnonzero(binds[slot]), load_mw)
+    set_limit_rows(model, rows, -margin)
+    return model

@@ -1,0 +1,42 @@
+"""The potential QP, with the network's limits as shared constraints.
+
+| Attribute                      | Meaning                                              |
+| ------------------------------ | ---------------------------------------------------- |
+| bus_load_mw[b, t]              | what the EVs at bus b draw in slot t                 |
+| bus_balance[b, t]              | defines it; its dual is the surcharge there and then |
+| grid[t].voltage_min[bus, n] …  | linear rows for the AC limits, from `grid.rows`      |
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...grid.daily_profiles import KW_PER_MW
+from ...grid.rows import LimitRows, install_rows
+from ..fleet import Fleet
+from ..market import Market
+from ..model import potential_model
+
+
+def grid_safe_model(market: Market, fleet: Fleet, step_hours: float) -> pyo.ConcreteModel:
+    """Without the limits' rows yet."""
+    model = potential_model(market, fleet)
+    mw_per_kwh = fleet.count / step_hours / KW_PER_MW
+    at_bus: dict[str, list[tuple[str, float]]] = {bus: [] for bus in fleet.buses}
+    for name, bus, weight in zip(fleet.names, fleet.bus, mw_per_kwh.tolist(), strict=True):
+        at_bus[fleet.buses[bus]].append((name, weight))
+    model.buses = pyo.Set(initialize=fleet.buses)
+    model.bus_load_mw = pyo.Var(model.buses, model.slots)
+
+    def bus_balance(m: pyo.Block, b: str, t: int) -> Any:
+        return m.bus_load_mw[b, t] - sum(w * m.charge_kwh[v, t] for v, w in at_bus[b]) == 0
+
+    model.bus_balance = pyo.Constraint(model.buses, model.slots, rule=bus_balance)
+    model.grid = pyo.Block(model.slots)
+    return model
+
+
+def set_limit_rows(model: pyo.ConcreteModel, rows: Sequence[LimitRows], relief: Any) -> None:
+    for t, of_slot in enumerate(rows):
+        install_rows(model.grid[t], of_slot, [model.bus_load_mw[b, t] for b in model.buses], relief)

@@ -1,0 +1,104 @@
+"""A scenario's network over its slots: the power flow, the profiles and the limits together."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats
+from ..core.fields import Section
+from ..core.limits import require_within
+from ..core.once import once_a_run
+from ..core.players import Players
+from ..core.scenario import TimedScenario
+from .daily_profiles import profiles_of
+from .limits import Limits
+from .networks import supplied_loads
+from .power_flow import Flows, PowerFlow
+
+MAX_READINGS = 20_000_000
+_BISECTIONS = 10
+
+
+class Feeder:
+    """It has a charging point at each of the scenario's buses, in their order of first mention."""
+
+    def __init__(self, scenario: TimedScenario) -> None:
+        grid = scenario.grid
+        assert grid is not None
+        self.horizon, self.tolerance = scenario.horizon, scenario.tolerance
+        named = [
+            bus
+            for buses in _buses_named_in(scenario)
+            for bus in (supplied_loads(grid.network).values() if buses == "loads" else buses)
+        ]
+        self.flow = PowerFlow(grid, list(dict.fromkeys(named)), grid.q_per_p)
+        readings = len(self.flow.names) * self.horizon.slots
+        require_within(readings, MAX_READINGS, "network elements × slots", "use longer slots")
+        self.profiles = profiles_of(scenario, self.flow.net, self.flow.nominal)
+        self.limits = Limits(grid, self.flow)
+
+    @cached_property
+    def without_evs(self) -> Flows:
+        no_load = np.zeros((self.horizon.slots, len(self.flow.points)))
+        return self.flow.run_checked(no_load, self.profiles)
+
+    def broken(self, flows: Flows) -> Bools:
+        """Slots × limits. A slot that diverged has none."""
+        return self.limits.excess(flows.readings) > self.tolerance
+
+    def own_fault(self) -> str | None:
+        """What goes wrong with no EV at all: `bus 9 at 0.8800 pu (limit 0.9) at 18:00`."""
+        flows = self.without_evs
+        if not flows.converged.all():
+            slot = int(np.argmin(flows.converged))
+            cause = self.why_diverging(np.zeros(len(self.flow.points)), slot)
+            return f"a power flow that diverges at {self.horizon.label(slot)} ({cause})"
+        if not self.broken(flows).any():
+            return None
+        excess = self.limits.excess(flows.readings)
+        slot, limit = map(int, np.unravel_index(np.argmax(excess), excess.shape))
+        return f"{self.limits.describe(limit, flows.readings[slot])} at {self.horizon.label(slot)}"
+
+    def why_diverging(self, load_mw: Floats, slot: int) -> str:
+        """The likely cause, from the most load at which the slot's flow still converges."""
+        profile, is_own = self.profiles.take([slot]), not self.without_evs.converged[slot]
+        low, high, edge = 0.0, 1.0, None
+        for _ in range(_BISECTIONS):
+            share = (low + high) / 2
+            cases = (
+                (0 * load_mw, profile.scaled(share, share))
+                if is_own
+                else (share * load_mw, profile)
+            )
+            flows = self.flow.run(*cases)
+            if flows.converged[0]:
+                low, edge = share, flows.readings[0, self.flow.kinds == "bus"]
+            else:
+                high = share
+        what = "its own load and generation" if is_own else "this charging load"
+        cause = (
+            f"the network carries {'only ' + format(low, '.1%') if low else 'under 0.1%'} of {what}"
+        )
+        if edge is not None:
+            weakest = int(np.argmax(np.abs(edge - 1)))
+            cause += f", and then has {self.limits.labels[weakest]} at {edge[weakest]:.2f} pu"
+        if is_own and low < 0.05:
+            cause += ": check that its powers are in MW, not kW"
+        return self.flow.fault() or cause
+
+
+@once_a_run
+def feeder_of(scenario: TimedScenario) -> Feeder:
+    return Feeder(scenario)
+
+
+def _buses_named_in(section: Section) -> Iterator[tuple[str, ...] | str]:
+    for key, value in section:
+        if isinstance(value, Section):
+            yield from _buses_named_in(value)
+        elif isinstance(value, Players) and "bus" in value.row.model_fields:
+            yield tuple(filter(None, pd.unique(value.column("bus"))))
+        elif key in ("bus", "buses") and value:
+            yield (value,) if key == "bus" else value

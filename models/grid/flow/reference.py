@@ -1,0 +1,91 @@
+"""The power flow by `pandapower.runpp`, a case at a time. It is what certificates rest on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandapower
+from pandapower.pypower.idx_brch import BR_R, BR_X
+from pandapower.pypower.idx_bus import CID_P, CID_Q, CZD_P, CZD_Q
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
+from ...core.quiet import quiet_warnings
+from ..profiles import Setting
+from .meters import BRANCH_TABLES
+
+_LOOSEST_MISMATCH = 1e-5
+_MOST_CORRECTIONS = 40
+
+
+class Reference:
+    """A network with charging points, which draw their power whatever the voltage."""
+
+    def __init__(self, net: pandapower.pandapowerNet, buses: Ints, q_per_p: Floats) -> None:
+        self.net, self.buses, self.q_per_p = net, buses, q_per_p
+        # pandapower averages the voltage dependence of a bus's loads, so a point must not be one.
+        self._first_point = len(net.storage)
+        if len(buses):
+            pandapower.create_storages(net, buses, p_mw=0.0, max_e_mwh=0.0)
+        self._options: dict[str, float] = {}
+
+    def run(self, load_mw: Floats, own: Mapping[Setting, Floats]) -> bool:
+        """Whether the flow converges, with these values in the network's own tables."""
+        net = self.net
+        for (table, column), values in own.items():
+            net[table][column] = np.append(values, np.zeros(len(net[table]) - len(values)))
+        wanted = np.column_stack([load_mw, load_mw * self.q_per_p])
+        # pandapower applies that dependence to all power at the bus, which is undone here.
+        factor = np.ones_like(wanted)
+        for _ in range(_MOST_CORRECTIONS):
+            for column, values in zip(("p_mw", "q_mvar"), (wanted / factor).T, strict=True):
+                net.storage[column] = np.append(
+                    net.storage[column].iloc[: self._first_point], values
+                )
+            if not (self._runpp() or (self._allow_for_rounding() and self._runpp())):
+                return False
+            assumed, factor = factor, self._voltage_factor()
+            if np.allclose(wanted * factor / assumed, wanted, rtol=1e-9, atol=0):
+                return True
+        return False
+
+    def results(self, buses: Ints) -> tuple[Floats, float]:
+        """The last run's readings, and its losses in MW."""
+        results = [self.net[f"res_{table}"] for table in BRANCH_TABLES]
+        loadings = [table["loading_percent"].to_numpy(dtype=float) for table in results]
+        loading = np.nan_to_num(np.concatenate(loadings), posinf=0)
+        losses_mw = sum(float(table["pl_mw"].sum()) for table in [*results, self.net.res_impedance])
+        return np.concatenate([self.net.res_bus["vm_pu"].loc[buses], loading]), losses_mw
+
+    def _least_impedance_pu(self) -> float:
+        branches = self.net._ppc["branch"].real
+        return float(np.hypot(branches[:, BR_R], branches[:, BR_X]).min(initial=np.inf))
+
+    def _runpp(self) -> bool:
+        with quiet_warnings():
+            try:
+                # Numba would take longer to compile than it saves.
+                pandapower.runpp(self.net, numba=False, max_iteration=30, **self._options)
+            except pandapower.LoadflowNotConverged:
+                return False
+            except MemoryError:
+                raise
+            except Exception as error:  # pandapower meets a faulty table with any kind
+                raise InputError(f"pandapower cannot run grid.network: {error}") from None
+        return True
+
+    def _allow_for_rounding(self) -> bool:
+        """Beside a branch of almost no impedance, rounding alone exceeds pandapower's tolerance."""
+        mismatch = 8 * np.finfo(float).eps / max(self._least_impedance_pu(), 1e-300)
+        if self._options or not 1e-8 < mismatch <= _LOOSEST_MISMATCH:
+            return False
+        self._options["tolerance_mva"] = float(mismatch)
+        return True
+
+    def _voltage_factor(self) -> Floats:
+        """Points × 2: what the last run multiplied active and reactive power by."""
+        buses = self.net._ppc["bus"].real[self.net._pd2ppc_lookups["bus"][self.buses]]
+        size = self.net.res_bus["vm_pu"].loc[self.buses].fillna(1).to_numpy()[:, None]
+        factor: Floats = (
+            1 + buses[:, [CID_P, CID_Q]] * (size - 1) + buses[:, [CZD_P, CZD_Q]] * (size**2 - 1)
+        )
+        return factor

@@ -1,0 +1,141 @@
+"""Each element follows its own profile. The right values are from pandapower alone."""
+
+import copy
+import json
+
+import numpy as np
+import pandapower
+import pandas as pd
+import pytest
+
+import evgames
+from evgames import InputError
+from evgames.grid.feeder import Feeder
+from evgames.grid.networks import load_network
+
+
+def first_slot(scenario):
+    result = evgames.solve(scenario)
+    readings = result.tables["grid_readings"].query("slot == 0 and kind == 'bus'")
+    return readings["value"].to_numpy(), " ".join(result.notes)
+
+
+def by_pandapower(net, **columns):
+    net = copy.deepcopy(net)
+    for key, values in columns.items():
+        table, _, column = key.partition("__")
+        net[table][column] = values
+    pandapower.runpp(net, numba=False)
+    return pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-8)
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text, **keys):
+        (tmp_path / "meters.csv").write_text(text, encoding="utf-8")
+        return {"file": str(tmp_path / "meters.csv"), **keys}
+
+    return write
+
+
+def test_meter_data_is_each_elements_power(street, on_network, table):
+    pandapower.create_sgen(street, 3, 0.05, name="roof", scaling=0.5)
+    pandapower.create_storage(street, 2, 0.0, 1, name="battery")
+    rows = "".join(f"2024-05-01 0{h}:{m},{4 + h},500,-1\n" for h in (0, 1) for m in ("00", "30"))
+    meters = table("time,farm (kWh),roof [W],battery_kW\n" + rows)
+    voltages, notes = first_slot(on_network(street, profiles=meters, load_profile=0.5))
+    assert voltages == by_pandapower(
+        street, load__p_mw=[0.005, 0.008], load__q_mvar=[0.001, 0.002], sgen__p_mw=0.001,
+        storage__p_mw=-0.001,
+    )  # fmt: skip
+    assert "load has no profile: grid.load_profile is used there" in notes
+
+
+def test_a_column_for_a_profile_is_a_factor_and_an_elements_own_goes_first(
+    street, on_network, table
+):
+    meters = table("home,shop,farm\n3,0.5,0.25\n1,1,1\n", unit="pu")
+    voltages, notes = first_slot(on_network(street, profiles=meters, load_profile=2))
+    assert voltages == by_pandapower(street, load__scaling=[0.5, 0.25])
+    assert "load_profile has no effect" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("farm\n3\n2\n", "'farm' of grid.profiles has no unit"),
+        ("farn (kW)\n3\n2\n", "did you mean farm"),
+        ("farm (kW)\n3\n2\n1\n", "has 3 values"),
+        ("farm (kW),farm (W)\n3,1\n2,1\n", "two columns for farm"),
+    ],
+)
+def test_a_table_that_would_be_a_guess_is_refused(street, on_network, table, text, message):
+    with pytest.raises(InputError, match=message):
+        evgames.solve(on_network(street, profiles=table(text)))
+
+
+def test_profiles_are_saved_with_the_result(street, on_network, table, tmp_path, monkeypatch):
+    monkeypatch.setattr("evgames.outputs.saving.result_figures", lambda _: {})
+    result = evgames.solve(on_network(street, profiles=table("farm (kW)\n3\n2\n")))
+    evgames.save(result, tmp_path / "out")
+    (tmp_path / "meters.csv").unlink()
+    assert evgames.solve(evgames.open_result(tmp_path / "out").scenario).metrics == result.metrics
+
+
+def test_generation_without_a_profile_is_said_and_can_be_scaled(street, on_network):
+    pandapower.create_sgens(street, [2, 3], 0.04)
+    assert "2 static generators of the network have no profile" in first_slot(on_network(street))[1]
+    voltages, notes = first_slot(on_network(street, generation_profile=[0, 1]))
+    assert voltages == by_pandapower(street, sgen__p_mw=0.0)
+    assert "generators" not in notes
+
+
+def test_motors_and_asymmetric_loads_follow_the_load_profile(street, on_network):
+    pandapower.create_motor(street, 2, 0.02, 0.85, efficiency_percent=90, loading_percent=80)
+    pandapower.create_asymmetric_load(street, 3, 0.005, 0.003, 0.004, q_a_mvar=0.001)
+    scaled = {f"{table}__scaling": 1.6 for table in ("load", "motor", "asymmetric_load")}
+    assert first_slot(on_network(street, load_profile=1.6))[0] == by_pandapower(street, **scaled)
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2016-03-27", 23), ("2016-10-30", 25)])
+def test_a_networks_own_profiles_keep_a_clock_changes_hours(street, on_network, day, hours):
+    times = pd.date_range(day, periods=4 * 30, freq="15min", tz="Europe/Berlin")
+    rising = np.arange(len(times)) / 100
+    own = {"time": times.strftime("%d.%m.%Y %H:%M"), "home_pload": rising, "home_qload": 1.0}
+    street["profiles"] = {"load": pd.DataFrame(own)}
+    scenario = on_network(street, day=day, keys={"slots": None})
+    values = Feeder(scenario).profiles.values
+    assert values["load", "p_mw"][:, 1] == pytest.approx(0.02 * (4 * np.arange(hours) + 1.5) / 100)
+    assert values["load", "q_mvar"][:, 1] == pytest.approx(0.005)
+    with pytest.raises(InputError, match=r"cover 2016-.*change grid\.day"):
+        Feeder(on_network(street, day="2016-01-01"))
+
+
+def test_a_day_needs_profiles(street, on_network):
+    with pytest.raises(InputError, match=r"grid\.day needs a network with profiles"):
+        evgames.solve(on_network(street, day="2016-01-01"))
+
+
+def test_simbench_by_its_code_with_an_ev_at_each_load():
+    simbench, code = pytest.importorskip("simbench"), "1-LV-rural1--2-sw"
+    keys = {
+        "format": 1,
+        "model": "aggregative",
+        "start": "12:00",
+        "step_minutes": 15,
+        "slots": 1,
+        "market": {"baseline_price": 30, "price_slope": 1},
+        "fleet": {"size": 40, "buses": "loads", "daily_km": 0},
+        "grid": {"network": code, "day": "2016-06-21"},
+    }
+    scenario, net = evgames.load(keys), load_network(code)
+    row = net.profiles["load"]["time"].tolist().index("21.06.2016 12:00")
+    absolute = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+    columns = {"__".join(key): values.loc[row] for key, values in absolute.items() if values.size}
+    assert first_slot(scenario)[0] == by_pandapower(net, **columns)
+    result = evgames.solve(scenario)
+    in_turn = np.resize(net.bus.name.loc[net.load.bus].to_numpy(), 40)
+    assert result.tables["vehicles"]["bus"].tolist() == in_turn.tolist()
+    assert json.loads(json.dumps(result.as_data()))["scenario"]["grid"]["day"] == "2016-06-21"
+    with pytest.raises(InputError, match="did you mean 1-LV-rural1"):
+        load_network("1-LV-rurall--2-sw")
