@@ -19,7 +19,7 @@ written from the scenario classes by `python docs/make_keys.py`.
 """
 FILE_REFERENCES = {
     "A series from a file": reference_keys.SeriesReference,
-    "Profiles from a file: the keys of a series but `column`, and": reference_keys.ProfilesReference,
+    "Profiles from a file": reference_keys.ProfilesReference,
     "A fitted price slope": reference_keys.SlopeReference,
     "Players from a table": reference_keys.PlayersReference,
     "Players from a session log": reference_keys.SessionsReference,

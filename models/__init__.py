@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .core.result import Result
     from .core.scenario import Scenario
     from .outputs.saving import save
+    from .studies.hosting import hosting_capacity
     from .studies.reproduction import reproduce
     from .studies.sweeps import sweep
 
@@ -24,6 +25,7 @@ __all__ = [
     "build",
     "certify",
     "export",
+    "hosting_capacity",
     "load",
     "open_result",
     "reproduce",
@@ -38,6 +40,7 @@ _HOME_OF = {
     "Result": ".core.result",
     "Scenario": ".core.scenario",
     **dict.fromkeys(["build", "certify", "export", "load", "open_result", "solve"], ".api"),
+    "hosting_capacity": ".studies.hosting",
     "reproduce": ".studies.reproduction",
     "save": ".outputs.saving",
     "sweep": ".studies.sweeps",

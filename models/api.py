@@ -89,6 +89,7 @@ def solve_with(
     def completed(result: Result) -> Result:
         if feeder is not None:
             result = with_grid(result, feeder, game.bus_loads(result))
+        result = game.conclude(result)
         if model is not None:
             result = replace(result, solved_model=lambda: model)
         return replace(result, notes=(*scenario.notes, *result.notes))

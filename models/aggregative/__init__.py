@@ -13,4 +13,5 @@ GAME = Game(
     formulations=("qp",),
     algorithms=("central", "fast"),
     built_in_algorithms=("fast",),
+    hosts=True,
 )

@@ -7,12 +7,13 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.options import Options
 from ..solvers.gateway import solve_model
-from .fast.passes import Tariff
+from .fast.passes import Terms
 from .fast.price_search import MAX_FAST_SLOTS, clear
 from .fast.response import respond
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
 from .model import least_bill_model, welfare_model
+from .policies import Use
 
 # In EVs × slots.
 _MOST_CELLS_SOLVED = 24_000
@@ -23,7 +24,7 @@ _OWN_SHARE = 1e-6  # a planner's problem has no own term, but Newton's method ne
 
 @dataclass(frozen=True)
 class Optima:
-    """The planner's two optima, or lower bounds on them. Adders are transfers, and do not count."""
+    """The planner's two optima, or lower bounds on them. Wear counts, and adders do not."""
 
     social_cost: float
     bill: float
@@ -31,16 +32,17 @@ class Optima:
 
 
 def planner_optima(
-    market: Market, fleet: Fleet, load_kwh: Floats, options: Options, *, by_solver: bool
+    market: Market, fleet: Fleet, use: Use, options: Options, *, by_solver: bool
 ) -> Optima:
     """From the Pyomo models if asked and they are small, and else bounds. The load is feasible."""
+    load_kwh = use.load_kwh
     if fleet.slots > MAX_FAST_SLOTS:
         return solved_optima(market, fleet, options)
     if by_solver and len(fleet) * fleet.slots <= _MOST_CELLS_SOLVED:
         solved = solved_optima(market, fleet, options)
         # An optimum that the load at hand beats is a solver's failure.
         slack = 1e-7 * float(np.abs(market.price(load_kwh)) @ load_kwh) / KWH_PER_MWH + 1e-9
-        costs = market.social_cost(load_kwh), market.bill(load_kwh)
+        costs = market.social_cost(load_kwh) + use.wear_cost, market.bill(load_kwh) + use.wear_cost
         if solved.social_cost <= costs[0] + slack and solved.bill <= costs[1] + slack:
             return solved
     return bounded_optima(market, fleet, load_kwh, options)
@@ -85,7 +87,6 @@ def _planned_load_kwh(market: Market, fleet: Fleet, options: Options) -> Floats:
 def _social_cost_bound(market: Market, fleet: Fleet, load_kwh: Floats) -> float:
     """The convex cost lies above its tangent at `load_kwh`, which each EV can minimise alone."""
     price = market.price(load_kwh)
-    cheapest = respond(Tariff.of(price + market.adder, np.zeros(fleet.slots)), fleet)
-    return (
-        market.social_cost(load_kwh) + float(price @ (cheapest.load_kwh - load_kwh)) / KWH_PER_MWH
-    )
+    cheapest = respond(Terms.of(price + market.adder, np.zeros(fleet.slots)), fleet)
+    saving = float(price @ (cheapest.load_kwh - load_kwh) + cheapest.wear.sum())
+    return market.social_cost(load_kwh) + saving / KWH_PER_MWH

@@ -12,11 +12,12 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.options import Options
 from ..core.progress import progress
-from .fast.passes import Tariff
+from .fast.passes import Terms
 from .fast.price_search import clear
 from .fast.response import respond
 from .fleet import Fleet
 from .market import Market
+from .policies import Use
 from .population.fleets import fleet_of
 from .scenario import AggregativeScenario, Belief
 
@@ -27,7 +28,7 @@ _SAMPLE_SIZE = 5000
 class Outcome:
     """By slot."""
 
-    load_kwh: Floats
+    use: Use
     believed_price: Floats
     """The mean over forecasts."""
     believed_driving_kwh: Floats
@@ -43,7 +44,7 @@ def play(
     if belief.price_error_spread == 0:
         clearing = clear(_mistaken(market, error), believed, options)
         if believed is fleet:
-            return Outcome(clearing.load_kwh, clearing.price, driving_kwh)
+            return Outcome(Use.of_totals(clearing.totals), clearing.price, driving_kwh)
         prices, forecast = clearing.price[None], np.zeros(len(fleet), dtype=np.int64)
     else:
         random = np.random.default_rng([scenario.seed, 1])
@@ -52,11 +53,11 @@ def play(
         prices = _believed_prices(market, believed.sample(_SAMPLE_SIZE), errors, options)
         fleet, forecast = _deal(fleet, forecasts, random)
 
-    # A row of the tariff for each pair of forecast and bus that occurs.
+    # A row of the terms for each pair of forecast and bus that occurs.
     pairs, row = np.unique(forecast * len(fleet.buses) + fleet.bus, return_inverse=True)
     price = prices[pairs // len(fleet.buses)] + market.adder[pairs % len(fleet.buses)]
-    totals = respond(Tariff.of(price, market.slope_per_kwh), fleet, tariff_row=row)
-    return Outcome(totals.load_kwh, prices.mean(axis=0), driving_kwh)
+    totals = respond(Terms.of(price, market.slope_per_kwh), fleet, terms_row=row)
+    return Outcome(Use.of_totals(totals), prices.mean(axis=0), driving_kwh)
 
 
 def _mistaken(market: Market, error: Floats) -> Market:

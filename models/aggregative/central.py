@@ -14,7 +14,7 @@ from ..solvers.values import values
 from .duals import read_duals
 from .fleet import Fleet
 from .market import Market
-from .model import potential_model
+from .model import net_kwh, potential_model
 
 _DUST_KWH = 5e-9
 _WIDEST_TIER = 300  # the ratio of counts that a solver resolves in one model
@@ -33,7 +33,7 @@ def equilibrium(market: Market, fleet: Fleet, options: Options) -> Optimum:
         model = potential_model(market, fleet)
         advance(1)
         optimum = _optimum(model, market, fleet, options)
-        _refine_by_tiers(optimum, market, fleet, options)
+        refine_by_tiers(optimum, market, fleet, options)
         advance(1)
     return optimum
 
@@ -53,7 +53,7 @@ def require_model_of(model: pyo.ConcreteModel, fleet: Fleet, component: str) -> 
 
 
 def read_plans(model: pyo.ConcreteModel, fleet: Fleet) -> Floats:
-    schedule_kwh = values(model.charge_kwh, model.vehicles, model.slots)
+    schedule_kwh = values(net_kwh(model), model.vehicles, model.slots)
     # Interior-point solvers leave dust where the answer is zero, and a mean price of dust is noise.
     schedule_kwh[np.abs(schedule_kwh) < _DUST_KWH] = 0
     return schedule_kwh
@@ -68,7 +68,9 @@ def _optimum(model: pyo.ConcreteModel, market: Market, fleet: Fleet, options: Op
     return Optimum(schedule_kwh, duals, solution.solver)
 
 
-def _refine_by_tiers(optimum: Optimum, market: Market, fleet: Fleet, options: Options) -> None:
+def refine_by_tiers(
+    optimum: Optimum, market: Market, fleet: Fleet, options: Options, holds_heaviest: bool = False
+) -> None:
     """Minimise the potential again over rows of like count, in place, with the other rows held.
 
     Beside a row of a million EVs, the whole bill of a single EV is within a solver's tolerance.
@@ -78,7 +80,7 @@ def _refine_by_tiers(optimum: Optimum, market: Market, fleet: Fleet, options: Op
         return
     heaviest_first = np.unique(tier).tolist()
     schedule_kwh = optimum.schedule_kwh
-    for level in heaviest_first[1:] + heaviest_first:
+    for level in heaviest_first[1:] + heaviest_first[holds_heaviest:]:
         rows = np.flatnonzero(tier == level)
         members = fleet.take(rows)
         others_kwh = fleet.load_kwh(schedule_kwh) - members.load_kwh(schedule_kwh[rows])

@@ -1,6 +1,6 @@
 """The paper's figures: valley filling, prices, and what mistaken beliefs do to both."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from ..core.result import Result
 from ..core.scenario import TimedScenario
 from ..core.slots import Horizon
 from ..outputs import style
+from .scenario import AggregativeScenario
 from .summary import LABELS, energy_unit
+from .tariffs.views import comparison_figure, policy_labels
 
 _PREFIXES = {"equilibrium": "", "uncontrolled": "uncontrolled_", "price_taking": "price_taking_"}
 _MOST_BELIEFS = 5
@@ -21,6 +23,12 @@ def figures(result: Result) -> dict[str, Figure]:
     assert isinstance(result.scenario, TimedScenario)
     slots, horizon = result.tables["slots"], result.scenario.horizon
     drawn = {"demand": _demand(slots, horizon), "prices": _prices(slots, horizon)}
+    if "comparison" in result.tables:
+        drawn = {"tariffs": comparison_figure(result), **drawn}
+    if "charge_only_ev_load_mwh" in slots:
+        drawn["discharging"] = _discharging(slots, horizon)
+    if "hosting_capacity" in result.tables:
+        drawn = {"hosting_capacity": _hosting(result), **drawn}
     if "beliefs" in result.tables:
         beliefs = list(result.tables["beliefs"].groupby("name", sort=False))[:_MOST_BELIEFS]
         drawn["beliefs"] = _beliefs(slots, beliefs, horizon)
@@ -49,7 +57,9 @@ def _demand(slots: pd.DataFrame, horizon: Horizon) -> Figure:
         style.time_axis(axes, horizon)
         axes.set_xticks(axes.get_xticks()[:-1:2])
     panels[0].set_ylabel(f"Demand ({unit} per slot)")
-    panels[0].set_ylim(0, 1.05 * factor * np.max(totals_mwh) or 1)
+    panels[0].set_ylim(
+        1.05 * factor * min(np.min(totals_mwh), 0), 1.05 * factor * np.max(totals_mwh) or 1
+    )
     _legend(figure, panels[0])
     return figure
 
@@ -66,6 +76,38 @@ def _prices(slots: pd.DataFrame, horizon: Horizon) -> Figure:
     style.time_axis(axes, horizon)
     axes.set_ylabel(_PRICE_LABEL)
     _legend(figure, axes)
+    return figure
+
+
+def _discharging(slots: pd.DataFrame, horizon: Horizon) -> Figure:
+    figure, (demand, prices) = style.new_figure("With and without discharging", 2, sharex=True)
+    plain = "unmanaged_" if "unmanaged_price" in slots else ""
+    other_mwh = slots["other_demand_mwh"]
+    unit, factor = energy_unit((other_mwh + slots[f"{plain}ev_load_mwh"]).abs().max())
+    for series, (label, prefix) in enumerate({"with": plain, "without": "charge_only_"}.items()):
+        _steps(demand, (other_mwh + slots[f"{prefix}ev_load_mwh"]) * factor, label, series)
+        _steps(prices, slots[f"{prefix}price"], label, series)
+    demand.set_ylabel(f"Total demand ({unit} per slot)")
+    prices.set_ylabel(_PRICE_LABEL)
+    style.time_axis(prices, horizon)
+    _legend(figure, demand)
+    return figure
+
+
+def _hosting(result: Result) -> Figure:
+    table = result.tables["hosting_capacity"].iloc[::-1]
+    names = table["policy"].replace(policy_labels(cast(AggregativeScenario, result.scenario)))
+    figure, (axes,) = style.new_figure("EVs that the network hosts")
+    sizes = table["vehicles"].to_numpy()
+    ends = [
+        table.get(key, table["vehicles"]).to_numpy() for key in ("vehicles_min", "vehicles_max")
+    ]
+    spread = {"xerr": np.abs(ends - sizes), "ecolor": "#e08214"} if "vehicles_min" in table else {}
+    bars = axes.barh(names.map(style.plain), sizes, **style.bar(0), **spread)
+    axes.bar_label(bars, [f"{size:,}" for size in sizes], padding=4)
+    axes.grid(False)
+    axes.margins(x=0.1)
+    axes.set_xlabel("Number of EVs")
     return figure
 
 

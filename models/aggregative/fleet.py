@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.cores import usable_threads
 from .compiled import kernel
+from .envelope import Days, Envelope, bound_purchases, lay_out_days
 
 PART_CELLS = 60_000  # a part's envelope stays in the processor's cache
 MOST_CELLS_KEPT = 2_000_000
@@ -23,34 +24,9 @@ MOST_CELLS_KEPT = 2_000_000
 T = TypeVar("T")
 
 
-class Days(NamedTuple):
-    """Driving patterns. Day k has legs first_leg[k] up to first_leg[k + 1]. Times are in slots."""
-
-    first_leg: Ints
-    begin: Floats
-    end: Floats
-    driving_kwh: Floats
-    away: Floats
-    """The share of the leg in which the EV cannot charge."""
-    period: float
-    """Legs recur after this many slots. They begin within the first period."""
-
-
-class Envelope(NamedTuple):
-    """Constraints (2) to (5), EVs × slots."""
-
-    driving_kwh: Floats
-    max_kwh: Floats
-    """The most that can be bought in the slot."""
-    least_kwh: Floats
-    """The least that must have been bought by the slot's end. The last includes (3)."""
-    most_kwh: Floats
-    """The most that may have been bought by the slot's end."""
-
-
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """A row for each distinct EV. `bus`, `day` and `limits` point into tables that rows share."""
+    """A row for each distinct EV. Its whole numbers point into tables that rows share."""
 
     threads: ClassVar[int] = usable_threads()
 
@@ -61,8 +37,20 @@ class Fleet:
     """What a whole slot at full power buys."""
     efficiency: Floats
     soc_initial: Floats
+    sold_slot_kwh: Floats
+    """What a whole slot at full power sells."""
+    bought_per_sold: Floats
+    """The kWh that it takes to buy back one that was sold."""
+    wear: Floats
+    """Per MWh sold."""
+    consumption: Floats
+    """The kWh for each unit of the day's driving, which is in km for a generated fleet."""
     driving_scale: Floats
-    """Factor on the energy of the EV's day."""
+    """The share of the day that is driven."""
+    is_stay: Bools
+    """The EV arrives wanting its energy, which the day takes out when it leaves."""
+    kind: Ints
+    home: Ints
     bus: Ints
     day: Ints
     limits: Ints
@@ -71,6 +59,11 @@ class Fleet:
     days: Days
     soc_min: Floats
     soc_max: Floats
+    home_kwh: Floats
+    """The households' other load, in rows that `home` points to."""
+    kinds: tuple[str, ...] = ()
+    cap_kwh: Floats | None = None
+    """A cap on what a whole slot buys, for each slot."""
     _kept: dict[int, Envelope] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -85,13 +78,12 @@ class Fleet:
         """The number of players."""
         return float(self.count.sum())
 
-    @property
-    def sells(self):
-        return False
+    @cached_property
+    def sells(self) -> bool:
+        return bool(self.sold_slot_kwh.any())
 
-    @property
-    def bought_per_sold(self):
-        return np.ones(len(self))
+    def without_discharging(self) -> "Fleet":
+        return replace(self, sold_slot_kwh=np.broadcast_to(0.0, len(self)))
 
     @property
     def bus_names(self) -> Any:
@@ -111,12 +103,23 @@ class Fleet:
         return replace(chosen, count=chosen.count * (self.vehicles / chosen.vehicles))
 
     def envelope(self, rows: slice = slice(None)) -> Envelope:
-        envelope = Envelope(*np.empty((4, len(self.count[rows]), self.slots)))
-        _lay_out_days(
-            self.days, self.day[rows], self.driving_scale[rows], self.slot_kwh[rows], envelope
+        shape, day = (len(self.count[rows]), self.slots), self.day[rows]
+        envelope = Envelope._make(
+            [*np.empty((4, *shape)), np.empty((shape[0] * self.sells, self.slots))]
         )
+        scale, slot_kwh = self.driving_scale[rows] * self.consumption[rows], self.slot_kwh[rows]
+        if self.sells:
+            sold_kwh = np.array(self.sold_slot_kwh[rows])
+            lay_out_days(
+                self.days, day, scale, sold_kwh, envelope.driving_kwh, envelope.max_sold_kwh
+            )
+        lay_out_days(self.days, day, scale, slot_kwh, envelope.driving_kwh, envelope.max_kwh)
+        if self.cap_kwh is not None:
+            envelope.max_kwh[:] *= np.minimum(
+                self.cap_kwh / np.maximum(slot_kwh, 1e-100)[:, None], 1
+            )
         battery = (self.capacity_kwh[rows], self.efficiency[rows], self.soc_initial[rows])
-        _bound_purchases(*battery, self.limits[rows], self.soc_min, self.soc_max, envelope)
+        bound_purchases(*battery, self.limits[rows], self.soc_min, self.soc_max, envelope)
         return envelope
 
     def map(self, work: Callable[[slice, Envelope], T]) -> Iterator[T]:
@@ -152,6 +155,11 @@ class Fleet:
         load_kwh: Floats = np.einsum("v,vt->t", self.count, schedule_kwh)
         return load_kwh
 
+    def peaks_kwh(self, schedule_kwh: Floats, free_kwh: float, rows: slice = slice(None)) -> Floats:
+        """By how much each household's highest slot exceeds `free_kwh`. The schedule is `rows`'."""
+        peaks_kwh: Floats = (self.home_kwh[self.home[rows]] + schedule_kwh).max(axis=1)
+        return np.maximum(peaks_kwh - free_kwh, 0)
+
     def bus_load_kwh(self, schedule_kwh: Floats, rows: slice = slice(None)) -> Floats:
         """The same by bus, buses × slots. The schedule is that of `rows`."""
         load_kwh = np.zeros((len(self.buses), self.slots))
@@ -163,54 +171,9 @@ class Fleet:
 
 _PER_ROW = (
     *("names", "count", "capacity_kwh", "slot_kwh", "efficiency", "soc_initial"),
-    *("driving_scale", "bus", "day", "limits"),
+    *("sold_slot_kwh", "bought_per_sold", "wear", "consumption", "driving_scale", "is_stay"),
+    *("kind", "home", "bus", "day", "limits"),
 )
-
-
-@kernel
-def _lay_out_days(days: Days, day: Ints, scale: Floats, slot_kwh: Floats, out: Envelope) -> None:
-    """Each leg spreads its energy and its absence evenly over the time that it takes."""
-    driving_kwh, max_kwh = out.driving_kwh, out.max_kwh
-    slots = max_kwh.shape[1]
-    for ev in range(len(day)):
-        for t in range(slots):
-            driving_kwh[ev, t] = 0.0
-            max_kwh[ev, t] = slot_kwh[ev]
-        for leg in range(days.first_leg[day[ev]], days.first_leg[day[ev] + 1]):
-            begin, end = days.begin[leg], days.end[leg]
-            kwh_per_slot = scale[ev] * days.driving_kwh[leg] / (end - begin)
-            if end > days.period:  # yesterday's leg reaches into today
-                begin, end = begin - days.period, end - days.period
-            while begin < slots:
-                for t in range(max(int(begin), 0), min(int(np.ceil(end)), slots)):
-                    share = min(end, t + 1.0) - max(begin, t)
-                    driving_kwh[ev, t] += share * kwh_per_slot
-                    lost_kwh = share * days.away[leg] * slot_kwh[ev]
-                    max_kwh[ev, t] = max(max_kwh[ev, t] - lost_kwh, 0.0)
-                begin, end = begin + days.period, end + days.period
-
-
-@kernel
-def _bound_purchases(
-    capacity_kwh: Floats,
-    efficiency: Floats,
-    soc_initial: Floats,
-    limits: Ints,
-    soc_min: Floats,
-    soc_max: Floats,
-    out: Envelope,
-) -> None:
-    """(2) and (3), solved for the running sum of what is bought."""
-    driving_kwh, least_kwh, most_kwh = out.driving_kwh, out.least_kwh, out.most_kwh
-    last = driving_kwh.shape[1] - 1
-    for ev in range(len(limits)):
-        row, capacity, initial = limits[ev], capacity_kwh[ev], soc_initial[ev]
-        driven, bought_per_kwh = 0.0, 1 / efficiency[ev]
-        for t in range(last + 1):
-            driven += driving_kwh[ev, t]
-            least_kwh[ev, t] = (driven + capacity * (soc_min[row, t] - initial)) * bought_per_kwh
-            most_kwh[ev, t] = (driven + capacity * (soc_max[row, t] - initial)) * bought_per_kwh
-        least_kwh[ev, last] = max(least_kwh[ev, last], driven * bought_per_kwh)
 
 
 @kernel

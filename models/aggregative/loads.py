@@ -11,6 +11,7 @@ from .market import Market
 from .policies import uncontrolled_bus_load_kwh, unmanaged_schedule_kwh
 from .population.fleets import fleet_of
 from .scenario import AggregativeScenario
+from .tariffs.setting import Setting
 
 
 def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
@@ -25,6 +26,9 @@ def bus_loads(result: Result) -> dict[str, pd.DataFrame]:
             scenario, Market.of(scenario, fleet), fleet, Options()
         )
         loads_kwh["unmanaged"] = fleet.bus_load_kwh(unmanaged_kwh)
+    for tariff in scenario.tariffs:
+        setting = Setting.of(scenario, tariff, Market.of(scenario, fleet), fleet)
+        loads_kwh[tariff.name] = setting.bus_load_kwh(setting.read_schedule(result.tables))
     return {
         policy: pd.DataFrame(load_kwh.T / scenario.horizon.step_hours, columns=list(fleet.buses))
         for policy, load_kwh in loads_kwh.items()

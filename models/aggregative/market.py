@@ -21,6 +21,11 @@ class Market:
     other_demand_mwh: Floats
     adder: Floats
     """Buses × slots: what EVs pay on top of the market's price, in the order of `Fleet.buses`."""
+    fee: Floats | float = 0.0
+    """A tariff's fee on what is bought, which selling does not earn back."""
+    peak_fee: float = 0.0
+    """Likewise per MWh, on a household's highest slot above `peak_free_kwh`."""
+    peak_free_kwh: float = 0.0
 
     @classmethod
     def of(cls, scenario: AggregativeScenario, fleet: Fleet) -> "Market":

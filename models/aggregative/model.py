@@ -3,6 +3,9 @@
 | Symbol    | Attribute           | Meaning                                               |
 | --------- | ------------------- | ----------------------------------------------------- |
 | x_vt      | charge_kwh[v, t]    | what one EV v buys in slot t; (5) is its domain       |
+| d_vt      | discharge_kwh[v, t] | what it sells, in a fleet that can                    |
+|           | net_kwh[v, t]       | the difference, which then stands for x in all prices |
+|           | peak_kwh[v]         | its household's highest slot, under a peak fee        |
 | E_v e_vt  | stored_kwh[v, t]    | energy in its battery at the slot's end               |
 | X_t       | mean_kwh[t]         | what all EVs buy, divided by their number             |
 | (2), (30) | battery[v, t]       | the running sum of charging less driving              |
@@ -14,6 +17,7 @@
 Objectives are in money. A row with `count` n stands for n players, and so weighs n times.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +26,11 @@ import pyomo.environ as pyo
 
 from ..core.arrays import Floats
 from ..core.limits import require_model_size
+from .envelope import Envelope
 from .fleet import Fleet
 from .market import KWH_PER_MWH, Market
+
+Term = Callable[[str, int], Any]
 
 
 def require_explicit_size(rows: int, slots: int) -> None:
@@ -120,18 +127,19 @@ def _add_vehicles(block: pyo.Block, fleet: Fleet) -> None:
     cells = (block.vehicles, block.slots)
     block.charge_kwh = x = pyo.Var(*cells, domain=pyo.NonNegativeReals)
     block.stored_kwh = stored = pyo.Var(*cells)
+    drained, occupied = _add_discharging(block, fleet, envelope)
 
     def battery(_: pyo.Block, v: str, t: int) -> Any:
         before = stored[v, t - 1] if t else initial[v]
-        return stored[v, t] == before + efficiency[v] * x[v, t] - driving[v][t]
+        return stored[v, t] == before + efficiency[v] * x[v, t] - drained(v, t) - driving[v][t]
 
     def energy_balance(_: pyo.Block, v: str) -> Any:
-        return sum(efficiency[v] * x[v, t] for t in block.slots) >= sum(driving[v])
+        return sum(efficiency[v] * x[v, t] - drained(v, t) for t in block.slots) >= sum(driving[v])
 
     block.battery = pyo.Constraint(
         *cells,
         rule=battery,
-        doc="(2), (30) stored = before + efficiency × charge − driving: the battery's energy",
+        doc="(2), (30) stored = before + efficiency × charge − drained − driving: its energy",
     )
     block.soc_lower = pyo.Constraint(
         *cells,
@@ -150,8 +158,44 @@ def _add_vehicles(block: pyo.Block, fleet: Fleet) -> None:
     )
     block.power_limit = pyo.Constraint(
         *cells,
-        rule=lambda _, v, t: x[v, t] <= max_kwh[v][t],
+        rule=lambda _, v, t: x[v, t] + occupied(v, t) <= max_kwh[v][t],
         doc="(4), (32) charge ≤ power × time plugged in: the charger's limit",
+    )
+
+
+def _add_discharging(block: pyo.Block, fleet: Fleet, envelope: Envelope) -> tuple[Term, Term]:
+    """What selling drains from the battery, and the charging that it leaves no time for."""
+    if not fleet.sells:
+        return lambda *_: 0, lambda *_: 0
+    max_kwh, max_sold = envelope.max_kwh, envelope.max_sold_kwh
+    is_shared = (max_kwh > 0) & (max_sold > 0)
+    per_sold = _by_name(fleet, np.divide(max_kwh, max_sold, out=0 * max_kwh, where=is_shared))
+    most = _by_name(fleet, np.where(is_shared, np.inf, max_sold))
+    loss = _by_name(fleet, fleet.efficiency * fleet.bought_per_sold)
+    cells = (block.vehicles, block.slots)
+    block.discharge_kwh = d = pyo.Var(*cells, bounds=lambda _, v, t: (0, most[v][t]))
+    block.net_kwh = pyo.Var(*cells)
+    block.net_purchase = pyo.Constraint(
+        *cells,
+        rule=lambda b, v, t: b.net_kwh[v, t] == b.charge_kwh[v, t] - d[v, t],
+        doc="net = charge − discharge: what the EV adds to the market's demand",
+    )
+    return lambda v, t: loss[v] * d[v, t], lambda v, t: per_sold[v][t] * d[v, t]
+
+
+def net_kwh(block: pyo.Block) -> pyo.Var:
+    """Each EV's net purchase in each slot."""
+    return getattr(block, "net_kwh", block.charge_kwh)
+
+
+def _add_peaks(block: pyo.Block, market: Market, fleet: Fleet) -> None:
+    home, x = _by_name(fleet, fleet.home_kwh[fleet.home]), net_kwh(block)
+    block.peak_kwh = pyo.Var(block.vehicles, bounds=(market.peak_free_kwh, None))
+    block.household_peak = pyo.Constraint(
+        block.vehicles,
+        block.slots,
+        rule=lambda b, v, t: home[v][t] + x[v, t] <= b.peak_kwh[v],
+        doc="home + net ≤ peak: the household's highest slot, on which the peak fee is paid",
     )
 
 
@@ -162,7 +206,7 @@ def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) ->
     model.mean_kwh = pyo.Var(slots)
 
     def aggregate(_: pyo.Block, t: int) -> Any:
-        terms = (share[v] * block.charge_kwh[v, t] for block, share in shares for v in share)
+        terms = (share[v] * net_kwh(block)[v, t] for block, share in shares for v in share)
         return model.mean_kwh[t] == sum(terms)
 
     model.aggregate = pyo.Constraint(
@@ -173,16 +217,33 @@ def _add_mean(model: pyo.ConcreteModel, parts: list[tuple[pyo.Block, Fleet]]) ->
 
 
 def _linear_cost(block: pyo.Block, market: Market, fleet: Fleet) -> Any:
-    """Σ α x, with each bus's adder."""
-    price = market.baseline_price + market.adder[fleet.bus]
-    weight = _by_name(fleet, fleet.count[:, None] * price / KWH_PER_MWH)
-    return sum(weight[v][t] * x for (v, t), x in block.charge_kwh.items())
+    count = _by_name(fleet, fleet.count)
+    return sum(count[v] * cost for v, cost in linear_costs(block, market, fleet).items())
+
+
+def linear_costs(block: pyo.Block, market: Market, fleet: Fleet) -> dict[str, Any]:
+    """For one EV of each row: Σ α x, with its bus's adder, the fees and the wear."""
+    price = market.baseline_price + market.fee + market.adder[fleet.bus]
+    terms = [(net_kwh(block), price)]
+    if fleet.sells:  # what is sold earns no fee back
+        terms.append((block.discharge_kwh, fleet.wear[:, None] + market.fee + 0 * price))
+    per_kwh = [(kwh, _by_name(fleet, per_mwh / KWH_PER_MWH)) for kwh, per_mwh in terms]
+    costs = {
+        v: sum(weight[v][t] * kwh[v, t] for kwh, weight in per_kwh for t in block.slots)
+        for v in block.vehicles
+    }
+    if market.peak_fee:
+        if block.component("peak_kwh") is None:
+            _add_peaks(block, market, fleet)
+        for v, peak in block.peak_kwh.items():
+            costs[v] += market.peak_fee / KWH_PER_MWH * (peak - market.peak_free_kwh)
+    return costs
 
 
 def _own_squares(block: pyo.Block, market: Market, fleet: Fleet) -> Any:
     """Σ β x²."""
     weight = _by_name(fleet, fleet.count[:, None] * market.price_slope / KWH_PER_MWH**2)
-    return sum(weight[v][t] * x**2 for (v, t), x in block.charge_kwh.items())
+    return sum(weight[v][t] * x**2 for (v, t), x in net_kwh(block).items())
 
 
 def _total_squares(model: pyo.ConcreteModel, market: Market, vehicles: float) -> Any:

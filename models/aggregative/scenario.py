@@ -1,11 +1,13 @@
 """The input of the aggregative game: a market, and EVs that are listed or generated."""
 
+import re
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.fields import (
     ClockTime,
     Count,
@@ -20,7 +22,7 @@ from ..core.fields import (
     Series,
 )
 from ..core.grid_section import BUS_REQUIRED, Buses, GridPlayer, TimedGrid
-from ..core.players import Players, Row
+from ..core.players import Player, Players, Row
 from ..core.problems import KeyProblemError
 from ..core.scenario import TimedScenario
 
@@ -29,6 +31,7 @@ _RESERVED_NAMES = (
     *("equilibrium", "uncontrolled", "unmanaged", "price_taking"),
     *("least", "price_of_anarchy"),
 )
+_RESERVED_FOR_TARIFFS = ("charge_only", "baseline", "no_ev", "mean", "peak")
 
 
 class MarketSection(Section):
@@ -46,28 +49,83 @@ class MarketSection(Section):
 
 
 class Vehicle(GridPlayer):
-    """An EV with its own driving plan."""
+    """An EV with its own driving plan, or with one stay at a charger."""
 
     noun: ClassVar[str] = "ev"
+    file_kind: ClassVar[Literal["table", "sessions", "trips"]] = "sessions"
 
     count: Count = 1
     """Number of identical EVs, each a player of its own."""
-    capacity_kwh: Positive
-    """Battery capacity."""
+    capacity_kwh: Positive | None = None
+    """Battery capacity. Required, but for a stay, whose battery then just holds its energy."""
     power_kw: NonNegative
     """Highest charging power, at the grid."""
     efficiency: Efficiency = 1.0
     """Share of the energy bought that reaches the battery."""
-    soc_initial: Fraction
-    """State of charge at the start, as a share of capacity."""
+    soc_initial: Fraction | None = None
+    """State of charge at the start, as a share of capacity. Required, but for a stay, which then
+    ends at `soc_max`."""
     soc_min: Annotated[Series, PerSlot("", Fraction)] = 0.0
     """Lowest state of charge at the end of each slot."""
     soc_max: Annotated[Series, PerSlot("", Fraction)] = 1.0
     """Highest state of charge at the end of each slot."""
-    driving_kwh: Annotated[Series, PerSlot("kWh", NonNegative)]
-    """Energy that driving takes from the battery in each slot."""
+    driving_kwh: Annotated[Series, PerSlot("kWh", NonNegative)] | None = None
+    """Energy that driving takes from the battery in each slot. Required, but not with a stay."""
     available: Annotated[Series, PerSlot("", Fraction)] | None = None
     """Share of each slot in which the EV can charge. Left out, all of each slot without driving."""
+    discharge_kw: NonNegative = 0.0
+    """Highest power sold, at the grid."""
+    discharge_efficiency: Efficiency | None = None
+    """Share of the energy taken from the battery that is sold. Left out, `efficiency`."""
+    wear_per_mwh: NonNegative = 0.0
+    """The owner's cost for each MWh sold."""
+    home_load_kw: Annotated[Series, PerSlot("kW")] = 0.0
+    """The household's other load, which counts only for a tariff's `peak_fee`."""
+    arrival: ClockTime | None = None
+    """When a stay begins."""
+    departure: ClockTime | None = None
+    """When it ends."""
+    energy_kwh: NonNegative | None = None
+    """What the stay must get, as metered at the grid."""
+
+
+class Session(Player):
+    """One stay of a log."""
+
+    noun: ClassVar[str] = "session"
+    file_kind: ClassVar[Literal["table", "sessions", "trips"]] = "sessions"
+
+    arrival: ClockTime
+    """When the EV plugs in."""
+    departure: ClockTime
+    """When it leaves."""
+    energy_kwh: NonNegative
+    """What it must get, as metered at the grid."""
+    power_kw: Positive
+    """Highest charging power."""
+
+
+class Kind(Section):
+    """One make of EV in a fleet. A key that is left out is the fleet's."""
+
+    name: Name
+    """A unique name, under which its results are reported."""
+    share: Fraction
+    """Its share of the fleet. Shares sum to 1."""
+    capacity_kwh: Positive | None = None
+    """Battery capacity."""
+    power_kw: Positive | None = None
+    """Highest charging power, at the grid."""
+    efficiency: Efficiency | None = None
+    """Share of the energy bought that reaches the battery."""
+    consumption_kwh_per_km: NonNegative | None = None
+    """Energy that a kilometre takes from the battery."""
+    discharge_kw: NonNegative | None = None
+    """Highest power sold, at the grid."""
+    discharge_efficiency: Efficiency | None = None
+    """Share of the energy taken from the battery that is sold."""
+    wear_per_mwh: NonNegative | None = None
+    """The owner's cost for each MWh sold."""
 
 
 class Trip(Row):
@@ -86,12 +144,17 @@ class Trip(Row):
 
 
 class FleetSection(Section):
-    """EVs of one make, each with its own day. The defaults are the paper's Table I."""
+    """EVs of one make or several, each with its own day. The defaults are the paper's Table I."""
 
     size: Count | None = None
-    """Number of EVs. With trips it may be left out: there is then one EV for each vehicle."""
+    """Number of EVs. With trips or sessions it may be left out: there is then one EV for each
+    vehicle or session."""
     trips: Players[Trip] | None = None
     """Days to draw from, such as a travel survey. Left out, days are synthetic."""
+    sessions: Players[Session] | None = None
+    """Stays to draw from in place of days, such as a log. Each brings its own charging power."""
+    kinds: tuple[Kind, ...] = ()
+    """Makes of EV, which are dealt to the days by lot."""
     daily_km: NonNegative | None = None
     """Mean distance of a day, to which all trips are scaled. Left out, it is 36 for synthetic
     days, and trips keep their distances."""
@@ -103,6 +166,15 @@ class FleetSection(Section):
     """Highest charging power, at the grid."""
     efficiency: Efficiency = 1.0
     """Share of the energy bought that reaches the battery."""
+    discharge_kw: NonNegative = 0.0
+    """Highest power sold, at the grid."""
+    discharge_efficiency: Efficiency | None = None
+    """Share of the energy taken from the battery that is sold. Left out, `efficiency`."""
+    wear_per_mwh: NonNegative = 0.0
+    """The owner's cost for each MWh sold."""
+    home_load_kw: Annotated[Series, PerSlot("kW")] = 0.0
+    """The household's other load, which counts only for a tariff's `peak_fee`. Left at 0 with
+    `buses = "loads"`, it is that of the EV's load in the network."""
     soc_initial: Fraction = 0.45
     """Mean state of charge at the start, as a share of capacity."""
     soc_initial_spread: Fraction = 0.15
@@ -123,8 +195,20 @@ class FleetSection(Section):
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
-        if self.size is None and self.trips is None:
-            raise KeyProblemError(("size",), "is required, unless there are trips")
+        if self.size is None and self.trips is None and self.sessions is None:
+            raise KeyProblemError(("size",), "is required, unless there are trips or sessions")
+        if self.sessions is not None and (self.trips is not None or self.daily_km is not None):
+            raise KeyProblemError(("sessions",), "cannot stand beside trips or daily_km: keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _kinds_make_sense(self) -> Self:
+        if self.kinds and abs((total := sum(kind.share for kind in self.kinds)) - 1) > 1e-6:
+            raise KeyProblemError(
+                ("kinds",), f"has shares that sum to {total:g}, but must sum to 1"
+            )
+        if len({kind.name for kind in self.kinds}) < len(self.kinds):
+            raise KeyProblemError(("kinds",), "has two entries of one name: give each its own")
         return self
 
 
@@ -149,6 +233,28 @@ class Belief(Section):
         return self.daily_km is not None or self.earlier_minutes != 0
 
 
+class Tariff(Section):
+    """Terms under which the fleet plays, with no grid surcharge. Each is one more policy."""
+
+    name: Name
+    """The policy's name, and the prefix of its columns and metrics."""
+    fee: Annotated[Series, PerSlot("per MWh")] = 0.0
+    """Fee for each MWh bought. Selling earns none back."""
+    peak_fee: NonNegative = 0.0
+    """Fee for each kW of the household's peak above `peak_free_kw`, once for the horizon."""
+    peak_free_kw: NonNegative = 0.0
+    """The part of that load which is free."""
+    power_cap_kw: Annotated[Series, PerSlot("kW", NonNegative)] | None = None
+    """Cap on each EV's charging power."""
+    energy_price: Annotated[Series, PerSlot("per MWh")] | None = None
+    """A fixed retail price per MWh in place of the market's, which EVs take as given."""
+    ties: Literal["earliest", "even"] = "earliest"
+    """Which of its cheapest plans an EV takes under `energy_price`: the earliest, as a timer does,
+    or the most even."""
+    share: Fraction = 1.0
+    """Share of the EVs that follow the tariff. The rest charge uncontrolled, and pay it too."""
+
+
 class ManagedGrid(TimedGrid):
     """A network whose limits the equilibrium can be made to hold."""
 
@@ -167,12 +273,22 @@ class AggregativeScenario(TimedScenario):
     """EVs generated from a driving model or from trips."""
     beliefs: tuple[Belief, ...] = ()
     """Robustness studies."""
+    tariffs: tuple[Tariff, ...] = ()
+    """Tariffs to compare."""
     grid: ManagedGrid | None = None
     """The network to run the equilibrium through."""
 
     @property
     def is_managed(self) -> bool:
         return self.grid is not None and self.grid.managed
+
+    @property
+    def sells(self) -> bool:
+        """Whether any EV can discharge."""
+        if self.fleet is None:
+            return self.vehicles is not None and bool(self.vehicles.floats("discharge_kw").any())
+        own = [kind.discharge_kw for kind in self.fleet.kinds] or [None]
+        return any(self.fleet.discharge_kw if kw is None else kw for kw in own)
 
     @model_validator(mode="after")
     def _has_one_kind_of_players(self) -> Self:
@@ -186,6 +302,7 @@ class AggregativeScenario(TimedScenario):
     def _players_make_sense(self) -> Self:
         crossed = "must not exceed soc_max in any slot"
         if self.vehicles is not None:
+            _require_day_or_stay(self.vehicles)
             in_order = self.vehicle_series("soc_min") <= self.vehicle_series("soc_max")
             self.vehicles.require(np.asarray(in_order.all(axis=1)), "vehicles.soc_min", crossed)
             if self.grid is not None:
@@ -212,12 +329,26 @@ class AggregativeScenario(TimedScenario):
             if belief.name in taken:
                 raise KeyProblemError(("beliefs", position, "name"), "is taken: choose another")
             taken.add(belief.name)
-            if belief.is_about_driving and self.fleet is None:
+            if belief.is_about_driving and (self.fleet is None or self.fleet.sessions is not None):
                 key = "earlier_minutes" if belief.daily_km is None else "daily_km"
-                raise KeyProblemError(("beliefs", position, key), "needs a [fleet], not vehicles")
-            if isinstance(belief.price_error, tuple) and len(belief.price_error) != self.slots:
-                reason = f"has {len(belief.price_error)} values, but there are {self.slots} slots"
-                raise KeyProblemError(("beliefs", position, "price_error"), reason)
+                raise KeyProblemError(("beliefs", position, key), "needs a [fleet] that drives")
+        return self
+
+    @model_validator(mode="after")
+    def _tariffs_make_sense(self) -> Self:
+        taken = {
+            *_RESERVED_NAMES,
+            *_RESERVED_FOR_TARIFFS,
+            *(belief.name for belief in self.beliefs),
+        }
+        for position, tariff in enumerate(self.tariffs):
+            if tariff.name in taken or not re.fullmatch(r"[\w\- ]+", tariff.name):
+                reason = "must be a new name of letters, digits, spaces, - and _"
+                raise KeyProblemError(("tariffs", position, "name"), reason)
+            taken |= {tariff.name}
+            if self.sells and np.min(tariff.fee) < 0:
+                reason = "must not be negative where EVs discharge, as it would pay them to cycle"
+                raise KeyProblemError(("tariffs", position, "fee"), reason)
         return self
 
     def vehicle_series(self, key: str) -> Floats:
@@ -228,5 +359,20 @@ class AggregativeScenario(TimedScenario):
             return np.broadcast_to(cells[:, None], (len(cells), self.horizon.slots))
         series = np.empty((len(cells), self.horizon.slots))
         for row, cell in enumerate(cells):
-            series[row] = cell
+            series[row] = np.nan if cell is None else cell
         return series
+
+
+def _require_day_or_stay(vehicles: Players[Vehicle]) -> None:
+    def has(key: str) -> Bools:
+        return np.asarray(pd.notna(vehicles.column(key)))
+
+    is_stay = has("arrival") | has("departure") | has("energy_kwh")
+    for key in ("arrival", "departure", "energy_kwh"):
+        vehicles.require(~is_stay | has(key), f"vehicles.{key}", "is required for a stay")
+    for key in ("capacity_kwh", "soc_initial", "driving_kwh"):
+        vehicles.require(is_stay | has(key), f"vehicles.{key}", "is required")
+    for key in ("driving_kwh", "available"):
+        vehicles.require(~(is_stay & has(key)), f"vehicles.{key}", "cannot stand beside a stay")
+    reason = "needs capacity_kwh"
+    vehicles.require(has("capacity_kwh") | ~has("soc_initial"), "vehicles.soc_initial", reason)

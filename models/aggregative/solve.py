@@ -1,7 +1,8 @@
 """Solve the aggregative game by its Pyomo model or by the fast path, and say what came of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -16,12 +17,15 @@ from .anarchy import planner_optima
 from .certify import certify_schedule
 from .duals import duals_table
 from .fast import price_search
+from .findings import finding, notes
 from .fleet import Fleet
 from .market import Market
 from .model import potential_model, require_explicit_size
+from .policies import Use
 from .population.fleets import distinct_vehicles, fleet_of
 from .scenario import AggregativeScenario
 from .tables import anarchy_metrics, tabulate
+from .tariffs.comparison import compare_tariffs, with_verdict_on_tariffs
 
 # In EVs × slots.
 MOST_CELLS_FOR_AUTO_CENTRAL = 2_400
@@ -83,6 +87,10 @@ def solve(
     return replace(result, notes=(*result.notes, note))
 
 
+def conclude(result: Result) -> Result:
+    return with_verdict_on_tariffs(result) if "comparison" in result.tables else result
+
+
 def _solve_managed(
     scenario: AggregativeScenario,
     market: Market,
@@ -114,8 +122,8 @@ def _solve_managed(
             f"Surcharges of up to {format_cell(float(abs(surcharge).max()))} per MWh, in "
             f"{surcharge.any(axis=0).sum()} of {fleet.slots} slots, hold the grid's limits."
         )
-    finding = f"{steering} {result.finding}" if result.certificate.certified else result.finding
-    return replace(result, finding=finding, solved_model=managed.model)
+    said = f"{steering} {result.finding}" if result.certificate.certified else result.finding
+    return replace(result, finding=said, solved_model=managed.model)
 
 
 def _suits_fast(scenario: AggregativeScenario) -> bool:
@@ -172,51 +180,21 @@ def report(
 ) -> Result:
     """Certify the plans in `market`, and set them beside the other policies and the optima."""
     certificate = certify_schedule(scenario, market, fleet, play.schedule_kwh, options)
+    tariffs = compare_tariffs(scenario, market, fleet, play.schedule_kwh, play.algorithm, options)
+    certificate = replace(certificate, checks=(*certificate.checks, *tariffs.checks))
     market = market.without_adder()
-    tables, metrics = tabulate(scenario, market, fleet, play.schedule_kwh, options)
-    load_kwh = fleet.load_kwh(play.schedule_kwh)
-    optima = planner_optima(market, fleet, load_kwh, options, by_solver=play.algorithm == "central")
-    metrics |= {**anarchy_metrics(market, load_kwh, optima), **play.metrics}
+    tables, metrics = tabulate(scenario, market, fleet, play.schedule_kwh, tariffs.uses, options)
+    use = Use(fleet.load_kwh(play.schedule_kwh), wear_cost=cast(float, metrics["wear_cost"]))
+    optima = planner_optima(market, fleet, use, options, by_solver=play.algorithm == "central")
+    metrics |= {**anarchy_metrics(market, use, optima), **play.metrics, **tariffs.metrics}
     return Result(
         scenario=scenario,
         solver=play.solver,
         formulation="qp",
         algorithm=play.algorithm,
-        finding=_finding(metrics, certificate.certified, market),
+        finding=finding(metrics, certificate.certified, market),
         certificate=certificate,
         metrics=metrics,
-        tables={**tables, **play.tables},
-        notes=tuple(_notes(scenario, market, fleet)),
+        tables={**tables, **play.tables, **tariffs.tables},
+        notes=(*notes(scenario, market, fleet), *tariffs.notes),
     )
-
-
-def _finding(metrics: Mapping[str, Metric], is_certified: bool, market: Market) -> str:
-    shown = {key: format_cell(value) for key, value in metrics.items()}
-    setting = "At the equilibrium" if is_certified else "In this schedule, which is no equilibrium"
-    who = "the EV" if metrics["vehicles"] == 1 else f"{shown['vehicles']} EVs"
-    verb = "s" if metrics["vehicles"] == 1 else ""
-    if not metrics["ev_energy_mwh"]:
-        return f"{setting}, {who} buy{verb} nothing."
-    paid = f"{setting}, {who} pay{verb} a mean {shown['mean_price']} per MWh"
-    if not metrics["uncontrolled_ev_energy_mwh"]:
-        return f"{paid}; uncontrolled, nothing would be bought."
-    demand = "total demand" if market.other_demand_mwh.any() else "EV demand"
-    return (
-        f"{paid}, against {shown['uncontrolled_mean_price']} uncontrolled, and the "
-        f"peak-to-average ratio of {demand} is {shown['peak_to_average']}, against "
-        f"{shown['uncontrolled_peak_to_average']}."
-    )
-
-
-def _notes(scenario: AggregativeScenario, market: Market, fleet: Fleet) -> Iterator[str]:
-    reference = scenario.market.reference_vehicles
-    if reference not in (None, fleet.vehicles):
-        yield f"The market is scaled from {reference:,} EVs to {fleet.vehicles:,.0f}."
-    shares = fleet.driving_scale[fleet.driving_scale < 1]
-    if len(shares):
-        yield (
-            f"{len(shares):,} of {len(fleet):,} days could not be driven on the battery, and were "
-            f"shortened by {1 - shares.mean():.0%} on average (see fleet.undrivable)."
-        )
-    if not market.price_slope.all():
-        yield "Where the price slope is zero, prices are unique but the EVs' plans may not be."

@@ -6,14 +6,22 @@ from typing import Any, cast
 import pandas as pd
 
 from ..core.result import Result
-from ..core.summary import Block, Exhibit
+from ..core.summary import Block, Exhibit, format_cell
 from .grid_safe.summary import surcharge_exhibits
 from .scenario import AggregativeScenario
+from .tariffs.views import comparison_exhibit, policy_labels
 
 LABELS = {
     "equilibrium": "equilibrium",
     "uncontrolled": "uncontrolled",
     "price_taking": "price-taking",
+}
+_KIND_COLUMNS = {
+    "vehicles": "EVs",
+    "energy_kwh": "net bought (kWh)",
+    "discharged_kwh": "sold (kWh)",
+    "wear_cost": "wear",
+    "discharging_saving": "saving",
 }
 _MEASURES = {
     "policy": "policy",
@@ -26,7 +34,51 @@ _MEASURES = {
 
 
 def summary(result: Result) -> list[Block]:
-    return [_policies(result), _anarchy(result), _slots(result), *surcharge_exhibits(result)]
+    if "hosting_capacity" in result.tables:
+        return [_hosting(result)]
+    tariffs = [comparison_exhibit(result)] if "comparison" in result.tables else []
+    kinds = [_kinds(result)] if "kinds" in result.tables else []
+    return [
+        *tariffs,
+        _policies(result),
+        *kinds,
+        _anarchy(result),
+        _slots(result),
+        *surcharge_exhibits(result),
+    ]
+
+
+def _hosting(result: Result) -> Exhibit:
+    table = result.tables["hosting_capacity"]
+    columns = {
+        "policy": table["policy"].replace(
+            policy_labels(cast(AggregativeScenario, result.scenario))
+        ),
+        "EVs": [
+            f"{'' if isinstance(r.rule, str) and r.rule else '≥ '}{r.vehicles:,}"
+            for r in table.itertuples()
+        ],
+    }
+    if "vehicles_min" in table:
+        columns["over seeds"] = [
+            f"{r.vehicles_min:,} to {r.vehicles_max:,}" for r in table.itertuples()
+        ]
+    columns |= {
+        "stopped by": table["rule"].fillna("").str.replace("_", " "),
+        "at": table["element"],
+        "time": table["time"],
+    }
+    caption = "At most 1% more EVs, or one more, break a limit. The rest is for "
+    caption += f"{result.metrics['vehicles']:,} EVs."
+    return Exhibit("Hosting capacity", pd.DataFrame(columns), caption)
+
+
+def _kinds(result: Result) -> Exhibit:
+    table = result.tables["kinds"].drop(columns="driving_kwh").rename(columns=_KIND_COLUMNS)
+    caption = "Means for one EV."
+    if "saving" in table:
+        caption += " The saving is against the same fleet without discharging, after wear."
+    return Exhibit("Kinds", table, caption)
 
 
 def energy_unit(largest_mwh: float) -> tuple[str, int]:
@@ -35,14 +87,23 @@ def energy_unit(largest_mwh: float) -> tuple[str, int]:
 
 
 def _policies(result: Result) -> Exhibit:
-    table = result.tables["policies"].replace({"policy": LABELS})
+    table = result.tables["policies"].replace({"policy": LABELS | {"charge_only": "charge only"}})
     caption = "Prices are per MWh. Uncontrolled EVs charge on arrival, and price-taking EVs plan"
     caption += " on the baseline price."
     if cast(AggregativeScenario, result.scenario).beliefs:
         caption += " Further rows plan on mistaken beliefs. All pay the prices that result."
     if result.tables["slots"]["other_demand_mwh"].any():
         caption += " Total cost and peak include the other demand."
-    return Exhibit("Policies", table[list(_MEASURES)].rename(columns=_MEASURES), caption)
+    measures = dict(_MEASURES)
+    if "cycled_mwh" in result.metrics:
+        del measures["mean_price"], measures["peak_to_average"]
+        measures |= {"discharged_mwh": "sold (MWh)", "wear_cost": "wear"}
+        caption += " Costs are net of sales, and without wear."
+        if cycled := result.metrics["cycled_mwh"]:
+            caption += (
+                f" At the equilibrium, {format_cell(cycled)} MWh are sold in slots that also buy."
+            )
+    return Exhibit("Policies", table[list(measures)].rename(columns=measures), caption)
 
 
 def _anarchy(result: Result) -> Exhibit:
@@ -53,7 +114,11 @@ def _anarchy(result: Result) -> Exhibit:
         ("ev_cost", "EVs' cost", "price_of_anarchy_ev_cost"),
     ):
         shown = _ratio(metrics[ratio], is_exact)
-        rows.append([label, metrics[name], metrics[f"least_{name}"], shown])
+        wear = metrics.get("wear_cost", 0) if name == "ev_cost" else 0
+        label += " with wear" if wear else ""
+        rows.append(
+            [label, cast(float, metrics[name]) + cast(float, wear), metrics[f"least_{name}"], shown]
+        )
     least = "planner" if is_exact else "planner, at least"
     caption = "" if is_exact else "The planner's costs are proven lower bounds, by duality."
     if any(row[-1] == "-" for row in rows):

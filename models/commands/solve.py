@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from ..core.scenario import Scenario
 
 SHARED_FLAGS = (*common.SCENARIO_FLAGS, *common.METHOD_FLAGS, "--json", "--out")
+
+Answer = Callable[["Scenario", Options], "Result"]
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +42,17 @@ def is_requested(_: argparse.Namespace) -> bool:
 def run(args: argparse.Namespace) -> int:
     if args.no_solve:
         return _export_unsolved(args)
+    return present(args, _solve)
+
+
+def _solve(scenario: "Scenario", options: Options) -> "Result":
+    from ..api import solve_with
+
+    return solve_with(scenario, options)
+
+
+def present(args: argparse.Namespace, answer: Answer) -> int:
+    """Show, save and export what `answer` makes of the scenario."""
     common.scenario_path(args)  # a wrong name is refused before the slow imports
 
     from ..outputs.folder import Folder
@@ -49,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     scenario, options = common.scenario_of(args), common.options_of(args)
     _check_exports(args.export, scenario)
     with common.stdout_to_stderr():
-        result, failure = _best_answer(scenario, options, args.out)
+        result, failure = _best_answer(answer, scenario, options, args.out)
     written: dict[Path, list[Path]] = {}
     try:
         # Files come first: they must not depend on someone reading all of the output.
@@ -71,13 +85,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _best_answer(
-    scenario: "Scenario", options: Options, out: Path | None
+    answer: Answer, scenario: "Scenario", options: Options, out: Path | None
 ) -> tuple["Result", NoEquilibriumError | None]:
     """The answer, or else the best one so far with the reason why the run ended there."""
-    from ..api import solve_with
-
     try:
-        return solve_with(scenario, options), None
+        return answer(scenario, options), None
     except NoEquilibriumError as error:
         if error.result is None:
             if out is not None and (out / "result.json").exists():

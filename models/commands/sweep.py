@@ -25,7 +25,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def is_requested(args: argparse.Namespace) -> bool:
-    return bool(args.sweep) or args.runs is not None
+    return bool(args.sweep) or (args.runs is not None and not args.hosting_capacity)
 
 
 def run(args: argparse.Namespace) -> int:

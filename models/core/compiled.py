@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,3 +54,9 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         return cast(Function, kernel)
 
     return compile_it
+
+
+def inner(**options: Any) -> Callable[[Function], Function]:
+    """For a function that only kernels call. Without a way in from Python, it compiles faster."""
+    compile_it = numba.extending.register_jitable(nogil=True, **options)
+    return cast(Callable[[Any], Any], compile_it)

@@ -33,6 +33,8 @@ class Game:
     """Those of the algorithms that use no solver."""
     exports: tuple[str, ...] = ()
     """File endings that the game can export, besides those of its Pyomo model."""
+    hosts: bool = False
+    """Whether the game can find how many EVs a network hosts."""
 
     @property
     def name(self) -> str:
@@ -78,6 +80,18 @@ class Game:
         `uncontrolled` and any other policy that the game wants compared.
         """
         return dict(self._find("loads", "bus_loads")(result))
+
+    def conclude(self, result: "Result") -> "Result":
+        """solve.py, optionally: the result again, once its network has been assessed."""
+        conclude = getattr(import_module(f"{self.package}.solve"), "conclude", None)
+        return result if conclude is None else conclude(result)
+
+    def hosting_capacity(
+        self, scenario: "Scenario", options: "Options", runs: int | None, most: int | None
+    ) -> "Result":
+        """hosting.py, for a game that `hosts`."""
+        result: Result = self._find("hosting", "hosting_capacity")(scenario, options, runs, most)
+        return result
 
     def export(self, result: "Result", stream: TextIO) -> None:
         """export.py, for a game with `exports`."""

@@ -7,6 +7,7 @@ MAX_SLOTS = 10_000
 MAX_SCHEDULE_CELLS = 500_000_000  # players × slots: 4 GB as float64
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_MODEL_VARIABLES = 2_000_000  # Pyomo needs about 1.5 kB a variable
+MOST_HOSTED_VEHICLES = 100_000  # where a search for a hosting capacity gives up, by default
 
 
 def require_within(size: float, limit: int, what: str, remedy: str) -> None:

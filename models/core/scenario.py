@@ -94,6 +94,10 @@ def _series_lengths(section: Section, path: KeyPath) -> Iterator[tuple[KeyPath, 
             yield from _player_series_lengths(value, (*path, key))
         elif isinstance(value, tuple) and series_marker(field):
             yield (*path, key), len(value)
+        elif isinstance(value, tuple):
+            for position, entry in enumerate(value):
+                if isinstance(entry, Section):
+                    yield from _series_lengths(entry, (*path, key, position))
 
 
 def _player_series_lengths(players: Players[Any], path: KeyPath) -> Iterator[tuple[KeyPath, int]]:

@@ -5,10 +5,12 @@ describes, and open files that it points to. So none of them sees a user's netwo
 plain values are taken from it, by the code below.
 """
 
+import copy
 import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,12 @@ _OWN_MODULES = re.compile(r"(pandapower|pandas|geopandas|numpy|shapely|networkx|
 _OWN_BUILTINS = ("tuple", "set", "frozenset", "complex", "bool", "int", "float", "str")
 _PLAIN_DTYPE = re.compile(r"u?int\d+|U?Int\d+|[fF]loat\d+|bool(ean)?|string")
 SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
+
+
+@cache
+def _empty_network() -> pandapower.pandapowerNet:
+    """Making one takes far longer than copying it."""
+    return pandapower.create_empty_network()
 
 
 def parse_embedded(network: EmbeddedNetwork) -> pandapower.pandapowerNet:
@@ -55,7 +63,7 @@ def from_document(document: Any, name: str, notes: list[str]) -> pandapower.pand
             f"{name} is in the old format of pandapower 1.x: save the network with to_json of "
             "pandapower 2 or later."
         )
-    net = pandapower.create_empty_network()
+    net = copy.deepcopy(_empty_network())
     del net["format_version"]  # old files have none, and are converted by their version
     for key, entry in entries.items():
         if key.startswith(("_", "res_")):
@@ -80,6 +88,11 @@ def _fix_tap_impedances(
     for table in (net.trafo, net.trafo3w):
         if "tap_dependent_impedance" not in table:
             continue
+        if "tap_dependency_table" in table and table.tap_dependent_impedance.eq(True).any():
+            notes.append(
+                f"{name}: as in pandapower, tap_dependency_table overrules tap characteristics."
+            )
+            table["tap_dependent_impedance"] = False
         for row in table.index[table.tap_dependent_impedance.eq(True).fillna(False)]:
             for header in table.columns[table.columns.str.fullmatch(r"vk\w+_characteristic")]:
                 if pd.notna(curve := table.at[row, header]):
@@ -161,7 +174,7 @@ def finished(
         notes.append(
             f"{name}: its {controllers} controllers were left out, so set points are fixed."
         )
-    net["controller"] = pandapower.create_empty_network().controller
+    net["controller"] = _empty_network().controller.copy()
     pandapower.convert_format(net, donot_open_newer=False, drop_invalid_geodata=True)
     if not len(net.bus) or not net.bus.index.is_unique:
         raise InputError(f"{name} has no buses, or two with one index: check its bus table.")

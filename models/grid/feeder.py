@@ -12,7 +12,7 @@ from ..core.limits import require_within
 from ..core.once import once_a_run
 from ..core.players import Players
 from ..core.scenario import TimedScenario
-from .daily_profiles import profiles_of
+from .daily_profiles import KW_PER_MW, profiles_of
 from .limits import Limits
 from .networks import supplied_loads
 from .power_flow import Flows, PowerFlow
@@ -27,7 +27,11 @@ class Feeder:
     def __init__(self, scenario: TimedScenario) -> None:
         grid = scenario.grid
         assert grid is not None
-        self.horizon, self.tolerance = scenario.horizon, scenario.tolerance
+        self.horizon, self.tolerance, self._network = (
+            scenario.horizon,
+            scenario.tolerance,
+            grid.network,
+        )
         named = [
             bus
             for buses in _buses_named_in(scenario)
@@ -43,6 +47,12 @@ class Feeder:
     def without_evs(self) -> Flows:
         no_load = np.zeros((self.horizon.slots, len(self.flow.points)))
         return self.flow.run_checked(no_load, self.profiles)
+
+    def home_loads_kw(self) -> Floats:
+        """Loads × slots, for those to which `buses = "loads"` deals."""
+        rows = list(supplied_loads(self._network))
+        p_mw = self.profiles.values["load", "p_mw"] * self.flow.net.load.scaling.to_numpy(float)
+        return np.ascontiguousarray(p_mw[:, rows].T * KW_PER_MW)
 
     def broken(self, flows: Flows) -> Bools:
         """Slots × limits. A slot that diverged has none."""

@@ -111,7 +111,8 @@ class ProfilesReference(SeriesReference):
     """A table with a column for each load, generator or store, or for each of their profiles."""
 
     unit: Annotated[Name, AfterValidator(lambda u: u if u == "pu" else _unit(u))] | None = None
-    """Unit of all columns, such as `kW` or `kWh`, or `pu` for factors on the network's own power."""
+    """Unit of all columns, such as `kW` or `kWh`, or `pu` for factors on the network's own power.
+    The other keys are those of a series, without `column`."""
 
 
 class SlopeReference(Section):

@@ -52,7 +52,12 @@ def _violations(axes: Any, network: NetworkMap, broken: pd.DataFrame, dot: float
         values = values.droplevel("rule")
         spans = network.spans(kind_under(rule), values.index)
         if rule == "line_loading":
-            lines = {"colors": _OVERLOAD, "linewidths": 2.6, "capstyle": "round", "zorder": 3}
+            lines: dict[str, Any] = {
+                "colors": _OVERLOAD,
+                "linewidths": 2.6,
+                "capstyle": "round",
+                "zorder": 3,
+            }
             axes.add_collection(LineCollection(list(spans), label="line overloaded", **lines))
         elif rule == "transformer_loading":
             square = {"marker": "s", "c": _OVERLOAD, "ec": "white", "zorder": 4}

@@ -116,7 +116,7 @@ def _rings(graph: networkx.Graph, supplies: list[int]) -> dict[int, Any]:
         rooted.add_edges_from(("root", bus) for bus in part.intersection(supplies) or [min(part)])
     tree = networkx.bfs_tree(rooted, "root")
     depth = networkx.single_source_shortest_path_length(tree, "root")
-    turn, leaves = {}, 0
+    turn, leaves = dict[Any, Any](), 0
     for bus in networkx.dfs_postorder_nodes(tree, "root"):
         below = [turn[child] for child in tree[bus]]
         turn[bus], leaves = np.mean(below) if below else leaves, leaves + (not below)

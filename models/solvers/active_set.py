@@ -14,6 +14,7 @@ from .program import Answer, Program
 LARGEST_SIZE = 30_000
 _MOST_ROUNDS = 12
 _REGULARISATION = 1e-8
+_LEAST_SHIFT = 1e-13
 _TOLERANCE = 1e-10
 
 
@@ -63,7 +64,10 @@ def _solve_equations(
     if not free_count:
         return x, duals
     rows = program.rows[held]
-    shift = np.concatenate([np.ones(free_count), -np.ones(held_count)]) * _REGULARISATION
+    # A shift above a variable's own curvature would leave that variable crawling.
+    curvature = program.hessian.diagonal()[free]
+    own_shift = np.where(curvature > 0, np.clip(0.01 * curvature, _LEAST_SHIFT, None), np.inf)
+    shift = np.append(np.minimum(own_shift, _REGULARISATION), np.full(held_count, -_REGULARISATION))
     blocks = [[program.hessian[free][:, free], rows[:, free].T], [rows[:, free], None]]
     system = sparse.csc_array(sparse.block_array(blocks) + sparse.diags_array(shift))
     factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

@@ -44,13 +44,17 @@ def small_fleet():
 def random_game():
     """The keywords of `game` for a drivable scenario, rich in ties and in tight limits."""
 
-    def draw(seed):
+    def draw(seed, sells=False):
         random = np.random.default_rng(seed)
         slots = int(random.choice([1, 2, 5, 12]))
         vehicles = [_random_ev(random, slots, f"car {k}") for k in range(random.integers(1, 6))]
         price = random.choice([random.integers(-2, 4, slots) * 10.0, random.normal(20, 25, slots)])
         slope = random.choice([np.ones(slots), random.uniform(0.2, 5, slots)])
         slope = slope * 10 ** random.uniform(1.5, 4) / sum(ev["count"] for ev in vehicles)
+        for ev in vehicles if sells else ():
+            ev["discharge_kw"] = float(random.choice([0, 3, 8, 11]))
+            ev["discharge_efficiency"] = float(random.choice([1, 0.9, 0.7]))
+            ev["wear_per_mwh"] = float(random.choice([0, 0, 2, 15]))
         return price.tolist(), slope.tolist(), vehicles
 
     return draw

@@ -38,7 +38,7 @@ def test_the_answer_to_believed_prices_is_near_each_controllers_own_qp(denmark):
         solve_model(model)
         load_kwh += values(model.own.charge_kwh, model.own.vehicles, model.own.slots)[0]
     # The two differ by one EV's effect on the believed prices.
-    assert outcome(scenario).load_kwh == approx(load_kwh, abs=load_kwh.max() / 20)
+    assert outcome(scenario).use.load_kwh == approx(load_kwh, abs=load_kwh.max() / 20)
 
 
 def test_a_deviant_distribution_drives_further_and_earlier(denmark):
@@ -51,7 +51,7 @@ def test_a_deviant_distribution_drives_further_and_earlier(denmark):
 def test_identical_evs_hold_different_forecasts(small_fleet):
     def error(forecasts):
         scenario = with_belief(small_fleet.scenario, price_error_spread=0.1, forecasts=forecasts)
-        load_kwh = outcome(scenario).load_kwh
+        load_kwh = outcome(scenario).use.load_kwh
         assert load_kwh.sum() == approx(1000 * small_fleet.metrics["ev_energy_mwh"])
         return np.linalg.norm(load_kwh - 1000 * small_fleet.tables["slots"]["ev_load_mwh"])
 

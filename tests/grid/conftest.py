@@ -1,3 +1,6 @@
+import copy
+import functools
+
 import pandapower
 import pytest
 
@@ -6,6 +9,11 @@ import evgames
 
 @pytest.fixture
 def street():
+    return copy.deepcopy(_street())
+
+
+@functools.cache
+def _street():
     """A transformer and two cables, with a home at each of two buses."""
     net = pandapower.create_empty_network()
     source = pandapower.create_bus(net, 20, "source")

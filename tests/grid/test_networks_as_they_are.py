@@ -58,6 +58,7 @@ def test_a_tap_characteristic_is_read_at_the_present_tap(street, on_network):
     curve = SplineCharacteristic(street, [-2, 0, 1, 2], [5.0, 6.0, 9.0, 10.0])
     street.trafo["tap_dependent_impedance"], street.trafo["tap_pos"] = True, 1
     street.trafo["vk_percent_characteristic"] = curve.index
+    street.trafo = street.trafo.drop(columns="tap_dependency_table")
     assert slots_of(on_network(street))["vm_min_pu"][0] == lowest(street)
     street.trafo["tap_pos"] = -1
     with pytest.raises(InputError, match="tap characteristic of transformer 0 has no point"):
@@ -80,7 +81,7 @@ def test_a_shortcut_that_errs_only_under_load_is_given_up(street, on_network, mo
 
 
 def test_the_networks_own_limits_are_noted_or_used(street, on_network):
-    street.bus["min_vm_pu"] = [np.nan, 0.0, 0.5, 0.96]
+    street.bus["min_vm_pu"] = [np.nan, 0.0, 0.5, 0.97]
     street.line["max_loading_percent"] = [np.nan, 20.0]
     noted = evgames.solve(on_network(street))
     assert noted.metrics["grid_violations"] == 0
@@ -89,7 +90,7 @@ def test_the_networks_own_limits_are_noted_or_used(street, on_network):
     )
     used = evgames.solve(on_network(street, limits="network")).tables["grid_violations"]
     broken = used.query("policy == 'equilibrium'")[["slot", "element", "limit"]]
-    assert broken.to_numpy().tolist() == [[1, "end", 0.96], [1, "b", 20.0]]
+    assert broken.to_numpy().tolist() == [[1, "end", 0.97], [1, "b", 20.0]]
 
 
 def test_the_networks_own_violations_are_told_from_the_evs(street, on_network):

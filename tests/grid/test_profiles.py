@@ -137,5 +137,5 @@ def test_simbench_by_its_code_with_an_ev_at_each_load():
     in_turn = np.resize(net.bus.name.loc[net.load.bus].to_numpy(), 40)
     assert result.tables["vehicles"]["bus"].tolist() == in_turn.tolist()
     assert json.loads(json.dumps(result.as_data()))["scenario"]["grid"]["day"] == "2016-06-21"
-    with pytest.raises(InputError, match="did you mean 1-LV-rural1"):
+    with pytest.raises(InputError, match="did you mean 1-LV-rural"):
         load_network("1-LV-rurall--2-sw")

@@ -23,7 +23,7 @@ from ...core.progress import Advance, progress
 from ..fleet import Fleet
 from ..market import Market
 from .dual_function import DualPoint
-from .passes import TINY_PRICE, Tariff
+from .passes import TINY_PRICE, Terms, Totals
 from .response import respond
 
 MAX_FAST_SLOTS = 3000  # the Jacobian is dense
@@ -38,6 +38,7 @@ _PASSES_AFTER_LEAP = 12  # a longer leap that has not settled by then is taken b
 _NEAR = 0.01  # the dual function's shortfall, as a share of the own term
 _MOST_TRIALS = 60
 
+_ROUNDING_IN_PIECES = 30  # a piece's price, and a peak, take several operations more
 _EPSILON = float(np.finfo(float).eps)
 # Rounding a price moves the load of n EVs by n rounding errors. Past this many players, doubles
 # cannot hold an EV's own effect on the price, which is then taken as that of one in this many.
@@ -49,9 +50,13 @@ class Clearing:
     """Prices at which the EVs' own plans add up to the load that gives those prices."""
 
     price: Floats
-    load_kwh: Floats
+    totals: Totals
     passes: int
     """Passes over the whole fleet."""
+
+    @property
+    def load_kwh(self) -> Floats:
+        return self.totals.load_kwh
 
 
 def equilibrium(market: Market, fleet: Fleet, options: Options) -> tuple[Floats, Clearing]:
@@ -88,7 +93,7 @@ def clear(
             softness, price = floor, point.price + point.step
         search = _Search(market, fleet, options, advance, schedule_kwh, final)
         point = search.settle(search.soften(search.at(price, softness), final), exactly)
-    return Clearing(point.price, point.totals.load_kwh, search.passes)
+    return Clearing(point.price, point.totals, search.passes)
 
 
 def _samples(fleet: Fleet) -> Iterator[Fleet]:
@@ -113,6 +118,7 @@ class _Search:
     def supply(self) -> Floats:
         """A slope too small to move the price by a rounding error counts as none."""
         slope, most_kwh = self.market.slope_per_kwh, self.fleet.count @ self.fleet.slot_kwh
+        most_kwh += self.fleet.count @ self.fleet.sold_slot_kwh if self.fleet.sells else 0
         price_size = max(np.abs(self.market.baseline_price).max(), TINY_PRICE)
         moves = slope * most_kwh > _EPSILON * price_size
         return np.divide(1, slope, out=np.zeros_like(slope), where=moves)
@@ -120,9 +126,9 @@ class _Search:
     def at(self, price: Floats, softness: float) -> DualPoint:
         self.options.seconds_left()
         self.passes += 1
-        tariff = Tariff.of(price + self.market.adder, softness * self.market.slope_per_kwh)
+        terms = Terms.under(self.market, price, softness * self.market.slope_per_kwh)
         schedule_kwh = self.schedule_kwh if softness == self.final_softness else None
-        totals = respond(tariff, self.fleet, schedule_kwh=schedule_kwh, with_slopes=True)
+        totals = respond(terms, self.fleet, schedule_kwh=schedule_kwh, with_slopes=True)
         self.advance(1)
         return DualPoint(self.market, price, softness, totals, self.supply)
 
@@ -160,7 +166,9 @@ class _Search:
         size = (
             np.abs(point.price) + np.abs(market.baseline_price) + np.abs(market.adder).max(axis=0)
         )
+        size += np.abs(market.fee) + market.peak_fee
         rounding = _EPSILON * (1000 * size.max() + 2 * self.fleet.vehicles / point.softness * size)
+        rounding *= _ROUNDING_IN_PIECES if self.fleet.sells or market.peak_fee else 1
         return bool((np.abs(point.gradient) <= rounding * point.supply).all())
 
     def _line_search(self, start: DualPoint) -> DualPoint:

@@ -4,8 +4,6 @@ The problem is min Σ price·x + curvature·x²/2 within an `Envelope`. Without 
 running sum, the answer is a water level: each slot is filled until its marginal price reaches one
 level. If that plan breaks such bounds, the one that it breaks most is tight at the optimum, which
 splits the day into two stretches, each with a level of its own.
-
-Numba's cache does not notice changes in other files, so all callers of `_plan` stand here.
 """
 
 from typing import NamedTuple
@@ -13,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ..compiled import kernel
-from ..fleet import Envelope
-from .passes import Tariff, Totals
+from ..compiled import kernel, step
+from ..envelope import Envelope
+from .passes import Terms, Totals
 
 
 class Work(NamedTuple):
@@ -32,16 +30,21 @@ class Work(NamedTuple):
     free: Ints
     free_ends: Ints
     """The slots that are neither empty nor full, stretch after stretch."""
+    ends: Ints
+    """The slot after each stretch."""
 
     @classmethod
-    def under(cls, tariff: Tariff) -> "Work":
-        price, targets = np.empty((2, len(tariff.curvature)))
-        order, stops, free, free_ends = np.empty((4, len(price)), dtype=np.int64)
-        give = 1 / tariff.curvature
-        return cls(price, order, tariff.curvature, give, stops, targets, free, free_ends)
+    def under(cls, terms: Terms) -> "Work":
+        return cls.of(terms.curvature)
+
+    @classmethod
+    def of(cls, curvature: Floats) -> "Work":
+        price, targets = np.zeros((2, len(curvature)))
+        order, stops, free, free_ends, ends = np.tile(np.arange(len(price)), (5, 1))
+        return cls(price, order, curvature, 1 / curvature, stops, targets, free, free_ends, ends)
 
 
-@kernel
+@step
 def _fill(
     work: Work, max_kwh: Floats, x: Floats, ev: int, first: int, stop: int, kwh: float, base: int
 ) -> int:
@@ -95,7 +98,7 @@ def _fill(
     return end
 
 
-@kernel
+@step
 def _take_what_pays(
     work: Work, max_kwh: Floats, x: Floats, ev: int, first: int, base: int
 ) -> tuple[float, int]:
@@ -114,8 +117,8 @@ def _take_what_pays(
     return kwh, end
 
 
-@kernel
-def _plan(work: Work, envelope: Envelope, x: Floats, ev: int) -> tuple[int, bool]:
+@step
+def plan(work: Work, envelope: Envelope, x: Floats, ev: int) -> tuple[int, bool]:
     """Write the best plan to x[ev]. Gives the number of stretches, and if the last sum is tight."""
     max_kwh, least_kwh, most_kwh = envelope.max_kwh, envelope.least_kwh, envelope.most_kwh
     slots = len(work.price)
@@ -144,13 +147,13 @@ def _plan(work: Work, envelope: Envelope, x: Floats, ev: int) -> tuple[int, bool
             depth += 1
             work.stops[depth], work.targets[depth] = split + 1, bound
         else:
-            work.free_ends[stretches] = end
+            work.free_ends[stretches], work.ends[stretches] = end, stop
             first, bought, base = stop, work.targets[depth], end
             depth, stretches = depth - 1, stretches + 1
     return stretches, is_tight
 
 
-@kernel
+@step
 def _add_slopes(
     work: Work, x: Floats, ev: int, count: float, stretches: int, is_tight: bool, totals: Totals
 ) -> None:
@@ -180,7 +183,7 @@ def _add_slopes(
 @kernel
 def plan_all(
     work: Work,
-    tariff: Tariff,
+    terms: Terms,
     envelope: Envelope,
     bus: Ints,
     count: Floats,
@@ -193,8 +196,8 @@ def plan_all(
         if bus[ev] != last_bus:
             last_bus = bus[ev]
             for t in range(slots):
-                work.price[t], work.order[t] = tariff.price[last_bus, t], tariff.order[last_bus, t]
-        stretches, is_tight = _plan(work, envelope, x, ev)
+                work.price[t], work.order[t] = terms.price[last_bus, t], terms.order[last_bus, t]
+        stretches, is_tight = plan(work, envelope, x, ev)
         for t in range(slots):
             kwh = count[ev] * x[ev, t]
             totals.load_kwh[t] += kwh
@@ -207,7 +210,7 @@ def plan_all(
 @kernel
 def deviate_all(
     work: Work,
-    tariff: Tariff,
+    terms: Terms,
     slope: Floats,
     envelope: Envelope,
     bus: Ints,
@@ -218,10 +221,10 @@ def deviate_all(
     price, order = work.price, work.order
     for ev in range(len(bus)):
         for rank in range(len(price)):  # an insertion sort, as the bus's order is nearly right
-            t = tariff.order[bus[ev], rank]
-            price[t] = tariff.price[bus[ev], t] - slope[t] * x[ev, t]
+            t = terms.order[bus[ev], rank]
+            price[t] = terms.price[bus[ev], t] - slope[t] * x[ev, t]
             while rank > 0 and price[order[rank - 1]] > price[t]:
                 order[rank] = order[rank - 1]
                 rank -= 1
             order[rank] = t
-        _plan(work, envelope, best, ev)
+        plan(work, envelope, best, ev)

@@ -1,5 +1,6 @@
 """The central algorithm: the Pyomo model through a solver, with rows added round by round."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...grid.refinement import Refinement
 from ...grid.rows import LimitRows, row_multipliers
 from ...solvers.gateway import Solution, solve_model
 from ...solvers.values import values
-from ..central import read_plans, require_model_of
+from ..central import Optimum, read_plans, refine_by_tiers, require_model_of
 from ..fleet import Fleet
 from ..market import Market
 from ..policies import unmanaged_schedule_kwh
@@ -43,6 +44,7 @@ class CentralRounds(Refinement):
             LimitRows(feeder.flow, feeder.limits, 1.001 * self.margin, feeder.profiles.take([slot]))
             for slot in range(fleet.slots)
         ]
+        self._is_own_model = model is None
         if model is None:
             self._add_first_rows(unmanaged_schedule_kwh(scenario, market, fleet, options))
             model = grid_safe_model(market, fleet, feeder.horizon.step_hours)
@@ -65,10 +67,11 @@ class CentralRounds(Refinement):
                 for t, rows in enumerate(self.rows)
             ]
         )
+        surcharge = np.where(is_dust, 0.0, surcharge)
         return Managed(
             solver=solution.solver,
-            schedule_kwh=read_plans(model, self.fleet),
-            surcharge=np.where(is_dust, 0.0, surcharge),
+            schedule_kwh=self._plans_under(surcharge, solution.solver),
+            surcharge=surcharge,
             multipliers=np.where(is_dust[:, None], 0.0, multipliers),
             rounds=self.rounds,
             model=lambda: model,
@@ -90,6 +93,36 @@ class CentralRounds(Refinement):
         if relief > self.margin:
             is_proven = all(rows.are_valid_cuts for rows in self.rows)
             raise no_safe_schedule(self.feeder, self._load_mw(), is_proven)
+
+    def _plans_under(self, surcharge: Floats, solver: str) -> Floats:
+        """The model's, with light rows solved again alone if that leaves the grid as it is."""
+        plans_kwh = read_plans(self.model, self.fleet)
+        if not self._is_own_model:
+            return plans_kwh
+        refined, feeder = Optimum(plans_kwh.copy(), None, solver), self.feeder
+        refine_by_tiers(
+            refined,
+            replace(self.market, adder=surcharge),
+            self.fleet,
+            self.options,
+            holds_heaviest=True,
+        )
+        if np.array_equal(refined.schedule_kwh, plans_kwh):
+            return plans_kwh
+        before, after = (
+            feeder.limits.excess(
+                feeder.flow.run(
+                    bus_load_mw(self.fleet, kwh, feeder.horizon), feeder.profiles
+                ).readings
+            )
+            for kwh in (plans_kwh, refined.schedule_kwh)
+        )
+        stays_bound = after[before > -2 * self.margin] > -5 * self.margin
+        return (
+            refined.schedule_kwh
+            if after.max() <= 0.9 * self.margin and stays_bound.all()
+            else plans_kwh
+        )
 
     def _add_first_rows(self, unmanaged_kwh: Floats) -> None:
         unmanaged_mw = bus_load_mw(self.fleet, unmanaged_kwh, self.feeder.horizon)

@@ -16,7 +16,7 @@ from ...grid.daily_profiles import KW_PER_MW
 from ...grid.rows import LimitRows, install_rows
 from ..fleet import Fleet
 from ..market import Market
-from ..model import potential_model
+from ..model import net_kwh, potential_model
 
 
 def grid_safe_model(market: Market, fleet: Fleet, step_hours: float) -> pyo.ConcreteModel:
@@ -30,9 +30,14 @@ def grid_safe_model(market: Market, fleet: Fleet, step_hours: float) -> pyo.Conc
     model.bus_load_mw = pyo.Var(model.buses, model.slots)
 
     def bus_balance(m: pyo.Block, b: str, t: int) -> Any:
-        return m.bus_load_mw[b, t] - sum(w * m.charge_kwh[v, t] for v, w in at_bus[b]) == 0
+        return m.bus_load_mw[b, t] - sum(w * net_kwh(m)[v, t] for v, w in at_bus[b]) == 0
 
-    model.bus_balance = pyo.Constraint(model.buses, model.slots, rule=bus_balance)
+    model.bus_balance = pyo.Constraint(
+        model.buses,
+        model.slots,
+        rule=bus_balance,
+        doc="bus_load = Σ count × net purchase: its dual is the surcharge at that bus",
+    )
     model.grid = pyo.Block(model.slots)
     return model
 

@@ -35,7 +35,7 @@ def bus_load_mw(fleet: Fleet, schedule_kwh: Floats, horizon: Horizon) -> Floats:
 
 
 def price_size(market: Market, fleet: Fleet) -> float:
-    rise = market.slope_per_kwh * (fleet.count @ fleet.slot_kwh)
+    rise = market.slope_per_kwh * (fleet.count @ (fleet.slot_kwh + fleet.sold_slot_kwh))
     return float(np.abs(market.baseline_price).mean() or rise.mean() or 1.0)
 
 

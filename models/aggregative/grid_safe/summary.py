@@ -94,7 +94,8 @@ def _payers(result: Result) -> Exhibit:
     top = vehicles.iloc[0]
     caption = (
         f"For one EV. {top['name']} at {element_label('bus', top['bus'])} pays most, "
-        f"{format_cell(float(top['surcharge']))}, and all together pay {format_cell(float(paid[-1]))}."
+        f"{format_cell(float(top['surcharge']))}, and all together pay "
+        f"{format_cell(float(paid[-1]))}."
     )
     table = pd.DataFrame(rows, columns=["EVs", "number", "mean surcharge", "mean energy cost"])
     return Exhibit("Who pays the surcharges", table, caption)

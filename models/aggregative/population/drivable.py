@@ -8,7 +8,8 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
 from ...core.slots import Horizon
 from ..compiled import kernel
-from ..fleet import Envelope, Fleet
+from ..envelope import Envelope
+from ..fleet import Fleet
 
 _ROUNDING = 1e-12  # of the battery's capacity
 _HALVINGS = 12
@@ -16,7 +17,7 @@ _HALVINGS = 12
 
 def require_drivable(fleet: Fleet, horizon: Horizon) -> None:
     """Refuse the first EV that has no plan, with the slot and the energy at fault."""
-    stuck = np.flatnonzero(_is_stuck(fleet))
+    stuck = np.flatnonzero(is_stuck(fleet))
     if len(stuck):
         others = f" ({len(stuck) - 1:,} more EVs have no plan either)" if len(stuck) > 1 else ""
         fault, remedy = _explain(fleet.take(stuck[:1]), horizon)
@@ -25,27 +26,27 @@ def require_drivable(fleet: Fleet, horizon: Horizon) -> None:
 
 def shortened(fleet: Fleet, horizon: Horizon) -> Fleet:
     """The fleet, with each day that cannot be driven cut to the largest share of it that can."""
-    rows = np.flatnonzero(_is_stuck(fleet))
+    rows = np.flatnonzero(is_stuck(fleet))
     if not len(rows):
         return fleet
     stuck, share = fleet.take(rows), np.zeros(len(rows))
     require_drivable(replace(stuck, driving_scale=share), horizon)
     for halving in range(1, _HALVINGS + 1):
-        trial = share + 0.5**halving
-        share = np.where(_is_stuck(replace(stuck, driving_scale=trial)), share, trial)
+        trial = share + 0.5**halving * stuck.driving_scale
+        share = np.where(is_stuck(replace(stuck, driving_scale=trial)), share, trial)
     scale = fleet.driving_scale.copy()
     scale[rows] = share
     return replace(fleet, driving_scale=scale)
 
 
-def _is_stuck(fleet: Fleet) -> Bools:
+def is_stuck(fleet: Fleet) -> Bools:
     return np.concatenate(list(fleet.map(lambda rows, part: _faults(fleet, rows, part)[0] >= 0)))
 
 
 def _faults(fleet: Fleet, rows: slice, envelope: Envelope) -> tuple[Ints, Floats]:
     allowance_kwh = _ROUNDING * fleet.capacity_kwh[rows]
     slot, missing_kwh = np.full(len(allowance_kwh), -1), np.zeros(len(allowance_kwh))
-    _first_faults(envelope, allowance_kwh, slot, missing_kwh)
+    _first_faults(envelope, np.array(fleet.bought_per_sold[rows]), allowance_kwh, slot, missing_kwh)
     return slot, missing_kwh * fleet.efficiency[rows]
 
 
@@ -69,12 +70,16 @@ def _explain(ev: Fleet, horizon: Horizon) -> tuple[str, str]:
 
 
 @kernel
-def _first_faults(envelope: Envelope, allowance_kwh: Floats, slot: Ints, missing: Floats) -> None:
+def _first_faults(
+    envelope: Envelope, bought_per_sold: Floats, allowance_kwh: Floats, slot: Ints, missing: Floats
+) -> None:
     """Follows the range of what can have been bought, until it is empty. A surplus is negative."""
     max_kwh, least_kwh, most_kwh = envelope.max_kwh, envelope.least_kwh, envelope.most_kwh
     for ev in range(len(slot)):
         low, high = 0.0, 0.0
         for t in range(max_kwh.shape[1]):
+            if len(envelope.max_sold_kwh):
+                low -= bought_per_sold[ev] * envelope.max_sold_kwh[ev, t]
             surplus = low - most_kwh[ev, t]
             high = min(high + max_kwh[ev, t], most_kwh[ev, t])
             low = max(low, least_kwh[ev, t])

@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 from ...core.clock import MINUTES_PER_DAY, parse_minutes
 from ...core.players import Players
 from ...core.slots import Horizon
-from ..fleet import Days
+from ..envelope import Days
 from ..scenario import FleetSection, Trip
 
 SYNTHETIC_DAILY_KM = 36.0
@@ -81,22 +81,22 @@ def _minutes(trips: Players[Trip], key: str) -> Floats:
 
 
 def days_of_trips(trips: Trips, fleet: FleetSection, horizon: Horizon, earlier: float) -> Days:
-    """Trips as legs that recur every 24 hours, so that they serve any horizon."""
+    """Trips as legs that recur every 24 hours, so that they serve any horizon. They drive km."""
     first_leg = np.concatenate([[0], np.cumsum(trips.per_day)])
     start, end = trips.start, trips.end
-    driving_kwh = trips.distance_km * fleet.consumption_kwh_per_km
+    driven_km = trips.distance_km.copy()
     away = (trips.distance_km > 0).astype(float)
     if fleet.charging == "home":
-        start, end, driving_kwh, away, first_leg = _with_outings(trips, driving_kwh, first_leg)
+        start, end, driven_km, away, first_leg = _with_outings(trips, driven_km, first_leg)
     begin = start - (earlier + horizon.start_minutes)
     begin = (begin - np.floor(begin / MINUTES_PER_DAY) * MINUTES_PER_DAY) / horizon.step_minutes
     length = np.minimum(end - start, MINUTES_PER_DAY) / horizon.step_minutes
     period = MINUTES_PER_DAY / horizon.step_minutes
-    return Days(first_leg, begin, begin + length, driving_kwh, away, period)
+    return Days(first_leg, begin, begin + length, driven_km, away, period)
 
 
 def _with_outings(
-    trips: Trips, driving_kwh: Floats, first_leg: Ints
+    trips: Trips, driven_km: Floats, first_leg: Ints
 ) -> tuple[Floats, Floats, Floats, Floats, Ints]:
     """Each day's absence becomes one further leg, from its first trip to the end of its last."""
     has_trips = trips.per_day > 0
@@ -105,8 +105,8 @@ def _with_outings(
     return (
         np.insert(trips.start, firsts, trips.start[firsts]),
         np.insert(trips.end, firsts, np.maximum.reduceat(trips.end, firsts)),
-        np.insert(driving_kwh, firsts, 0.0),
-        np.insert(np.zeros_like(driving_kwh), firsts, drives),
+        np.insert(driven_km, firsts, 0.0),
+        np.insert(np.zeros_like(driven_km), firsts, drives),
         first_leg + np.concatenate([[0], np.cumsum(has_trips)]),
     )
 

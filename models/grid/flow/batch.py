@@ -77,12 +77,12 @@ class Batch:
         draws = self.with_charging(self.own_draws(profiles), load_mw[None])
         voltage = voltages(self.equations, draws)
         jacobian = Jacobian(self.equations, draws, voltage)
-        buses, gradients = (part[readings] for part in self.meters.gradients(voltage[0]))
+        buses, gradients = self.meters.gradients(voltage[0], readings)
         per_mw = np.column_stack([np.ones(len(load_mw)), self.q_per_p]) / self.base_mva
         slopes = np.empty((len(readings), len(load_mw)))
         at_a_time = max(_CELLS_AT_A_TIME // voltage.size, 1)
         for first in range(0, min(slopes.shape), at_a_time):
-            part = np.arange(first, min(first + at_a_time, min(slopes.shape)))
+            part: Ints = np.arange(first, min(first + at_a_time, min(slopes.shape)))
             sides, row = np.zeros((len(part), voltage.size, 2)), np.arange(len(part))
             if len(readings) <= len(load_mw):
                 np.add.at(sides, (row[:, None], buses[part]), gradients[part])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
-from ...core.compiled import compiled
+from ...core.compiled import compiled, inner
 
 _kernel = compiled(error_model="numpy")
 _Block = tuple[float, float, float, float]
@@ -76,17 +76,17 @@ class Elimination(NamedTuple):
         return found
 
 
-@_kernel
+@inner(forceinline=True)
 def _block(blocks: Floats, entry: int) -> _Block:
     return blocks[entry, 0, 0], blocks[entry, 0, 1], blocks[entry, 1, 0], blocks[entry, 1, 1]
 
 
-@_kernel
+@inner(forceinline=True)
 def _store(blocks: Floats, entry: int, m: _Block) -> None:
     blocks[entry, 0, 0], blocks[entry, 0, 1], blocks[entry, 1, 0], blocks[entry, 1, 1] = m
 
 
-@_kernel
+@inner(forceinline=True)
 def _times(m: _Block, n: _Block) -> _Block:
     return (
         m[0] * n[0] + m[1] * n[2],

@@ -61,13 +61,14 @@ class Meters:
         losses: Floats = _entering(*self._terminals, voltage) * self._base_mva
         return np.where(np.isnan(voltage[:, 0]), np.nan, losses)
 
-    def gradients(self, voltage: Phasors) -> tuple[Ints, Floats]:
+    def gradients(self, voltage: Phasors, readings: Ints) -> tuple[Ints, Floats]:
         """For one case: each reading's two buses, and its gradient in their unknowns."""
         parts = self.weights * voltage[self.buses]
         total = parts.sum(axis=1)
         by_size = np.argsort(np.abs(total), kind="stable")
         gauge = np.full(self.readings, -1)
         gauge[self.reading[by_size]] = by_size  # the largest is written last
+        gauge = gauge[readings]
         along = np.conj(parts) * (total / np.maximum(np.abs(total), 1e-300))[:, None]
         along = along[gauge] * (gauge >= 0)[:, None]
         return self.buses[gauge], np.stack([along.real, along.imag], axis=-1)

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Floats, Ints
-from ...core.compiled import compiled
+from ...core.compiled import compiled, inner
 from ...core.cores import usable_threads
 from .smooth_limits import SmoothLimits
 
@@ -44,7 +44,7 @@ class Forest:
     def __init__(self, rows: SmoothLimits) -> None:
         equations, plan = rows.equations, rows.equations.plan
         self.draw, self.nodes, self.buses = rows.draw, rows.nodes, len(plan.order)
-        is_live = equations.is_free.any(axis=1)  # a slack bus cuts the meshes that pass through it
+        is_live = equations.is_free[:, 1]  # a slack bus cuts the meshes that pass through it
         is_branch = (plan.rows != plan.columns) & is_live[plan.rows] & is_live[plan.columns]
         is_branch &= (equations.admittance != 0) | (equations.admittance[plan.mirrored()] != 0)
         parent, peeled = _peel(self.buses, plan.rows[is_branch], plan.columns[is_branch])
@@ -204,14 +204,14 @@ def _eliminate(
     return held_back
 
 
-@compiled()
+@inner()
 def _copy(source: Floats, adds: bool, target: Floats) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j] + (target[i, j] if adds else 0.0)
 
 
-@compiled()
+@inner()
 def _complete(
     own: Floats, node: int, draw: Floats, slots: Ints, give: Floats, block: Floats, border: Floats
 ) -> None:
@@ -232,7 +232,7 @@ def _complete(
                     )
 
 
-@compiled(fastmath=True)
+@inner(fastmath=True)
 def _add_product(link: Floats, sign: float, dense: Floats, target: Floats) -> None:
     """`link` is 4 × 4 × slots, and joins equal slots."""
     n = link.shape[2]

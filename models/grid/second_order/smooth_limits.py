@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
-from ...core.compiled import compiled
+from ...core.compiled import compiled, inner
 from ..daily_profiles import KW_PER_MW
 from ..feeder import Feeder
 from ..flow.newton import Draws, Jacobian, Phasors, voltages
@@ -162,7 +162,7 @@ def _gather(buses: Ints, gradients: Floats, unknowns: Floats) -> Floats:
     return change
 
 
-@compiled()
+@inner(forceinline=True)
 def _add_form(block: Floats, plain: complex, mixed: complex) -> None:
     """Add the matrix of Re(plain × u × v + mixed × u × conj v)."""
     block[0, 0] += mixed.real + plain.real

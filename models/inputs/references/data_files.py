@@ -70,7 +70,7 @@ class ScenarioFiles:
         return self._on_horizon(replace(self._history(keys), usual_most=usual_most), keys, unit)
 
     def profiles(self, reference: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys of an `EmbeddedProfiles`. A column with a unit is power, and any other a factor."""
+        """The keys of an `EmbeddedProfiles`. Columns with a unit are power, and others factors."""
         keys = checked(ProfilesReference, reference)
         if keys.column is not None:
             raise KeyProblemError(("column",), "cannot choose among profiles: all are read")

@@ -8,7 +8,7 @@ import evgames
 from evgames.aggregative import anarchy, central
 from evgames.aggregative.fast import price_search as fast
 from evgames.aggregative.fast.dual_function import DualPoint
-from evgames.aggregative.fast.passes import Tariff
+from evgames.aggregative.fast.passes import Terms
 from evgames.aggregative.fast.response import respond
 from evgames.aggregative.solve import market_and_fleet, play_central, play_fast
 from evgames.core.errors import InputError, NoEquilibriumError
@@ -37,7 +37,7 @@ def test_the_jacobian_is_exact(game):
     price = market.baseline_price + np.linspace(0.1, 0.7, 24)
 
     def totals(price):
-        return respond(Tariff.of(price[None], market.slope_per_kwh), fleet, with_slopes=True)
+        return respond(Terms.of(price[None], market.slope_per_kwh), fleet, with_slopes=True)
 
     here = DualPoint(market, price, 1.0, totals(price), np.ones(24))
     moved = np.array([totals(price + 1e-6 * unit).load_kwh for unit in np.eye(24)])

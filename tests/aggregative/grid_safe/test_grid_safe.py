@@ -143,3 +143,23 @@ def test_a_run_sets_its_network_up_once(radial, monkeypatch):
     )
     evgames.solve(radial.scenario)
     assert loaded == ["case33bw"]
+
+
+@pytest.mark.parametrize("crowd", [526, 1])
+def test_a_single_evs_plan_is_exact_in_an_almost_flat_market(crowd):
+    ev = {"capacity_kwh": 60, "power_kw": 11, "soc_initial": 0.4, "soc_min": 0.2, "soc_max": 0.9}
+    needs = [(7, 1, 8.6), (21, crowd, 12.5), (31, 399, 4.5), (12, 172, 10.1)]
+    keys = {
+        "format": 1,
+        "model": "aggregative",
+        "step_minutes": 120,
+        "market": {
+            "baseline_price": [60, 30, 30, 60, 30, 30, 30, 30, 45, 30, 30, 45],
+            "price_slope": 0.001,
+        },
+        "vehicles": [
+            {**ev, "bus": b, "count": n, "driving_kwh": kwh * np.eye(12)[8]} for b, n, kwh in needs
+        ],
+        "grid": {"network": "case33bw", "managed": True, "vm_min_pu": 0.91, "load_profile": 0.7},
+    }
+    assert evgames.solve(evgames.load(keys), algorithm="central").certificate.certified

@@ -5,6 +5,8 @@ bound, and what is sold, if any EV sells. An EV's block of Newton's system is tr
 running sum, so one sweep back and one forward solve it.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -23,7 +25,7 @@ class PlanRows:
         envelope = fleet.envelope()
         max_kwh, least, most = envelope.max_kwh, envelope.least_kwh, envelope.most_kwh
         self.sells = fleet.sells
-        max_sold = fleet.max_sold_kwh(envelope) if self.sells else np.zeros_like(max_kwh)
+        max_sold = envelope.max_sold_kwh if self.sells else np.zeros_like(max_kwh)
         self.round_trip = fleet.bought_per_sold[:, None]
         self.shape = (2 + self.sells, *max_kwh.shape)
         self.can_buy, self.can_sell = max_kwh > 0, max_sold > 0
@@ -35,7 +37,7 @@ class PlanRows:
         room = _ROOM * self.size_kwh[:, None]
         is_floor, is_ceiling = _sums_that_can_bind(max_kwh, max_sold * self.round_trip, least, most)
         # Where each family has rows, its constant, and its coefficient in each layer.
-        families = [
+        families: list[tuple[Bools, Any, dict[int, Any]]] = [
             (self.can_buy, 0.0, {BOUGHT: 1.0}),
             (self.can_sell, 0.0, {SOLD: 1.0}),
             (reach > 0, reach, {BOUGHT: -self.on_bought, SOLD: -self.on_sold}),
@@ -82,7 +84,8 @@ class PlanRows:
         np.cumsum(gained, axis=1, out=plans[SUM])
 
     def values(self, plans: Floats) -> Floats:
-        return self.change(plans) + self._constant
+        values: Floats = self.change(plans) + self._constant
+        return values
 
     def change(self, step: Floats) -> Floats:
         change: Floats = self._matrix @ step.ravel()
@@ -131,7 +134,7 @@ class PlanSystem:
         self.rows, self._on_sum = rows, floor + ceiling
         buying = np.where(rows.can_buy, buying + least[:, None], _HELD)
         if not rows.sells:
-            self._inverse = (1 / (buying + joint + curvature),)
+            self._inverse: tuple[Floats, ...] = (1 / (buying + joint + curvature),)
             self._give = np.stack([*self._inverse * 3, np.zeros_like(buying)])
             return
         selling = np.where(rows.can_sell, selling + least[:, None], _HELD)

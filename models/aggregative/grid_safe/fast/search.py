@@ -16,7 +16,7 @@ from ....grid.feeder import Feeder
 from ....grid.rows import LimitRows
 from ....grid.second_order.coupled_slots import Forest
 from ....grid.second_order.smooth_limits import SmoothLimits
-from ...fast.passes import Tariff
+from ...fast.passes import Terms
 from ...fast.response import respond
 from ...fleet import Fleet
 from ...market import KWH_PER_MWH, Market
@@ -25,6 +25,8 @@ from ..outcome import AS_BAD, Managed, bus_load_mw, no_safe_schedule, price_size
 from .interior_point import Path
 from .newton_step import NewtonStep, Problem
 from .plan_rows import PlanRows
+
+SAFE_SHARE = 0.9  # of the tolerance: the largest excess that still leaves room for an answer
 
 _MOST_STEPS = 300
 _MOST_STEPS_WITHOUT_GAIN = 25
@@ -42,7 +44,7 @@ def manage(feeder: Feeder, market: Market, fleet: Fleet, options: Options) -> Ma
         search = Search(feeder, market, fleet, lambda: (options.seconds_left(), advance(1)))
         if (found := search.equilibrium()) is None:
             least = search.least_violation()
-            if least.excess > 0.9 * feeder.tolerance:
+            if least.excess > SAFE_SHARE * feeder.tolerance:
                 raise no_safe_schedule(feeder, least.load_mw, least.is_proven)
             # There is no room for the margin, but some within the tolerance.
             search.widen(max(least.excess, 0) + 0.1 * feeder.tolerance)
@@ -63,6 +65,8 @@ class LeastViolation:
     load_mw: Floats | None
     is_proven: bool
     """Whether no schedule is safe, by a bound from the limits' tangents."""
+    worst: tuple[int, int] | None = None
+    """The slot and the limit whose relief would help most."""
 
 
 class Search:
@@ -89,8 +93,9 @@ class Search:
             node=limits.node_of_point[fleet.bus],
             baseline_price=market.baseline_price / self.unit,
             slope=market.slope_per_kwh / self.unit,
-            wear=np.zeros((len(fleet), 1)),
+            wear=fleet.wear[:, None] / self.unit,
         )
+        self._without_wear = replace(fleet, wear=np.zeros(len(fleet)))
         self._is_fixed = np.isin(np.arange(own.shape[1]), limits.limit, invert=True)
 
     def widen(self, excess: float) -> None:
@@ -136,7 +141,12 @@ class Search:
                 break
             if path.gap < 1e-10 / len(newton.point.slack) ** 0.5:
                 break
-        return replace(best, is_proven=proven > feeder.tolerance)
+        worth = newton.of_limits(newton.point.multiplier) * problem.limits.per_excess
+        slot, row = np.unravel_index(np.argmax(worth), worth.shape)
+        worst = int(newton.watched[slot]), int(problem.limits.limit[row])
+        if until_sign and proven > feeder.tolerance:
+            best = replace(best, excess=min(best.excess, max(proven, newton.point.relief)))
+        return replace(best, is_proven=proven > feeder.tolerance, worst=worst)
 
     def _steps(self, path: Path) -> Iterator[NewtonStep]:
         for _, newton in zip(range(_MOST_STEPS), path.follow(), strict=False):
@@ -156,7 +166,7 @@ class Search:
         price = np.zeros_like(newton.surcharge)
         price[newton.watched] = newton.grid.prices(multipliers)
         by_bus = np.ascontiguousarray(price.T[limits.node_of_point])
-        cheapest = respond(Tariff.of(by_bus, np.zeros(len(price))), self.fleet).cost.sum()
+        cheapest = respond(Terms.of(by_bus, np.zeros(len(price))), self._without_wear).cost.sum()
         now = (price * problem.load_kwh(newton.point.plans)).sum()
         return float((multipliers * newton.grid.values).sum() + cheapest - now)
 

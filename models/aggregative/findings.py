@@ -1,0 +1,59 @@
+"""What a result says in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import cast
+
+from ..core.result import Metric
+from ..core.summary import format_cell
+from .fleet import Fleet
+from .market import Market
+from .scenario import AggregativeScenario
+
+
+def finding(metrics: Mapping[str, Metric], is_certified: bool, market: Market) -> str:
+    shown = {key: format_cell(value) for key, value in metrics.items()}
+    setting = "At the equilibrium" if is_certified else "In this schedule, which is no equilibrium"
+    who = "the EV" if metrics["vehicles"] == 1 else f"{shown['vehicles']} EVs"
+    verb = "s" if metrics["vehicles"] == 1 else ""
+    if metrics["discharged_mwh"]:
+        sold = f"{setting}, {who} sell{verb} {shown['discharged_mwh']} MWh"
+        return sold + _worth_of_discharging(metrics)
+    if not metrics["ev_energy_mwh"]:
+        return f"{setting}, {who} buy{verb} nothing."
+    paid = f"{setting}, {who} pay{verb} a mean {shown['mean_price']} per MWh"
+    if not metrics["uncontrolled_ev_energy_mwh"]:
+        return f"{paid}; uncontrolled, nothing would be bought."
+    demand = "total demand" if market.other_demand_mwh.any() else "EV demand"
+    return (
+        f"{paid}, against {shown['uncontrolled_mean_price']} uncontrolled, and the "
+        f"peak-to-average ratio of {demand} is {shown['peak_to_average']}, against "
+        f"{shown['uncontrolled_peak_to_average']}."
+    )
+
+
+def _worth_of_discharging(metrics: Mapping[str, Metric]) -> str:
+    if "discharging_saving" not in metrics:
+        return "."
+    saving, change = (
+        cast(float, metrics[f"discharging_{key}"]) for key in ("saving", "peak_change_mwh")
+    )
+    plain = " and without surcharges" if "surcharge_max" in metrics else ""
+    return (
+        f". Against the same fleet without discharging{plain}, an owner "
+        f"{'saves' if saving >= 0 else 'loses'} a mean {format_cell(abs(saving))} after wear, and "
+        f"the peak is {format_cell(abs(change))} MWh a slot {'higher' if change > 0 else 'lower'}."
+    )
+
+
+def notes(scenario: AggregativeScenario, market: Market, fleet: Fleet) -> Iterator[str]:
+    reference = scenario.market.reference_vehicles
+    if reference not in (None, fleet.vehicles):
+        yield f"The market is scaled from {reference:,} EVs to {fleet.vehicles:,.0f}."
+    shares = fleet.driving_scale[fleet.driving_scale < 1]
+    if len(shares):
+        yield (
+            f"{len(shares):,} of {len(fleet):,} days could not be driven on the battery, and were "
+            f"shortened by {1 - shares.mean():.0%} on average (see fleet.undrivable)."
+        )
+    if not market.price_slope.all():
+        yield "Where the price slope is zero, prices are unique but the EVs' plans may not be."

@@ -1,0 +1,1 @@
+"""Tariffs that an operator can choose, each played by selfish EVs."""

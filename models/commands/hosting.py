@@ -1,0 +1,34 @@
+"""`--hosting-capacity`: how many EVs the network carries under each policy."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ..core.limits import MOST_HOSTED_VEHICLES
+from ..core.options import Options
+from . import common, solve
+
+if TYPE_CHECKING:
+    from ..core.result import Result
+    from ..core.scenario import Scenario
+
+SHARED_FLAGS = (*common.SCENARIO_FLAGS, "--runs", "--json", "--out")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = common.group(parser, "hosting capacity")
+    add("--hosting-capacity", action="store_true", help="EVs that the grid carries, by policy")
+    most = f"where the search gives up; default: {MOST_HOSTED_VEHICLES}"
+    add("--most-vehicles", metavar="N", type=int, help=most)
+
+
+def is_requested(args: argparse.Namespace) -> bool:
+    return bool(args.hosting_capacity)
+
+
+def run(args: argparse.Namespace) -> int:
+    def answer(scenario: "Scenario", options: Options) -> "Result":
+        from ..studies.hosting import find_capacity
+
+        return find_capacity(scenario, options, args.runs, args.most_vehicles)
+
+    return solve.present(args, answer)

@@ -1,0 +1,39 @@
+"""How many EVs a network hosts."""
+
+from ..core.errors import InputError
+from ..core.options import Options, deadline_after
+from ..core.result import Result
+from ..core.scenario import Scenario
+from ..registry import find_game, games
+
+
+def hosting_capacity(
+    scenario: Scenario,
+    *,
+    runs: int | None = None,
+    most_vehicles: int | None = None,
+    time_limit_s: float | None = None,
+) -> Result:
+    """A result with the table `hosting_capacity`: each policy's, and the limit that stops it.
+
+    The rest of the result is the scenario at its equilibrium's capacity, solved and certified.
+    `runs` repeats the search for that many seeds, and it gives up at `most_vehicles`.
+    """
+    return find_capacity(
+        scenario, Options(deadline=deadline_after(time_limit_s)), runs, most_vehicles
+    )
+
+
+def find_capacity(
+    scenario: Scenario, options: Options, runs: int | None, most_vehicles: int | None
+) -> Result:
+    game = find_game(scenario.model)
+    if not game.hosts:
+        able = " or ".join(game.name for game in games() if game.hosts)
+        raise InputError(f"The {game.name} game has no hosting capacity: use the {able} game.")
+    for name, number in (("runs", runs), ("most vehicles", most_vehicles)):
+        if number is not None and (type(number) is not int or number < 1):
+            raise InputError(
+                f"The number of {name} must be a whole number from 1 up, not {number!r}."
+            )
+    return game.hosting_capacity(scenario, options, runs, most_vehicles)

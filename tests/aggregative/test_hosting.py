@@ -1,0 +1,76 @@
+import math
+
+import pytest
+
+import evgames
+from evgames import InputError, NoEquilibriumError
+from evgames.core.metrics import prefix_of
+
+KEYS = {
+    "format": 1,
+    "model": "aggregative",
+    "step_minutes": 240,
+    "market": {"baseline_price": [30, 35, 44, 40, 42, 38], "price_slope": 0.1},
+    "fleet": {"size": 300, "buses": [17, 32]},
+    "grid": {"network": "case33bw", "managed": True, "load_profile": 0.8},
+    "tariffs": [{"name": "peak", "peak_fee": 0.05}],
+}
+
+
+@pytest.fixture(scope="module")
+def hosted():
+    return evgames.hosting_capacity(evgames.load(KEYS))
+
+
+def is_safe(policy, size):
+    overrides = {"fleet.size": size, "grid.managed": policy == "equilibrium"}
+    overrides |= {} if policy == "peak" else {"tariffs": []}
+    try:
+        metrics = evgames.solve(evgames.load(KEYS, overrides=overrides), algorithm="fast").metrics
+    except NoEquilibriumError as error:
+        assert error.status == "infeasible"
+        return False
+    prefix = "" if policy == "unmanaged" else prefix_of(policy)
+    return not metrics[f"{prefix}grid_violations"] + metrics[f"{prefix}diverged_slots"]
+
+
+@pytest.mark.parametrize("policy", ["uncontrolled", "unmanaged", "peak", "equilibrium"])
+def test_a_capacity_is_confirmed_at_that_size_and_just_above(hosted, policy):
+    row = hosted.tables["hosting_capacity"].set_index("policy").loc[policy]
+    size = int(row["vehicles"])
+    assert is_safe(policy, size)
+    just_above = range(size + max(math.floor(0.01 * size), 1), size, -1)
+    assert not all(is_safe(policy, larger) for larger in just_above)
+    assert row["rule"] == "voltage_min" and row["element"] in ("17", "32")
+
+
+def test_the_result_is_the_certified_run_at_the_capacity(hosted):
+    sizes = hosted.tables["hosting_capacity"].set_index("policy")["vehicles"]
+    assert hosted.certificate.certified
+    assert hosted.metrics["vehicles"] == sizes["equilibrium"] == sizes.max() > sizes["unmanaged"]
+
+
+def test_the_command_gives_ranges_and_says_where_it_gave_up(cli, tmp_path):
+    keys = ["grid.managed=false", "fleet.size=100"]
+    flags = ["--model=aggregative", "--case=feeder33", *(f"--set={key}" for key in keys)]
+    run = cli(*flags, "--hosting-capacity", "--runs=2", "--most-vehicles=500", "--out", tmp_path)
+    assert run.exit_code == 0
+    assert "at least 500 uncontrolled" in " ".join(run.out.split())
+    tables = evgames.open_result(tmp_path).tables
+    plain = tables["hosting_runs"].query("policy == 'equilibrium'")["vehicles"]
+    assert tables["hosting_capacity"].iloc[-1, -2:].tolist() == [plain.min(), plain.max()]
+    assert (tmp_path / "hosting_capacity.svg").exists()
+
+
+def test_a_network_that_is_unsafe_by_itself_hosts_none():
+    result = evgames.hosting_capacity(evgames.load(KEYS, overrides={"grid.load_profile": 1.3}))
+    assert result.finding == "The network hosts no EV under any policy."
+    assert "With no EV at all" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("game", "message"), [("aggregative", "needs a .grid."), ("retailer", "has no")]
+)
+def test_a_capacity_needs_a_fleet_on_a_network(game, message):
+    with pytest.raises(InputError, match=message):
+        evgames.hosting_capacity(evgames.load(game))
