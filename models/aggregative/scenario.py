@@ -31,7 +31,7 @@ _RESERVED_NAMES = (
     *("equilibrium", "uncontrolled", "unmanaged", "price_taking"),
     *("least", "price_of_anarchy"),
 )
-_RESERVED_FOR_TARIFFS = ("charge_only", "baseline", "no_ev", "mean", "peak")
+_RESERVED_FOR_TARIFFS = ("charge_only", "baseline", "no_ev")
 
 
 class MarketSection(Section):
