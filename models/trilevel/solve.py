@@ -33,7 +33,7 @@ def solve(scenario: TrilevelScenario, options: Options, model: pyo.ConcreteModel
     except NoEquilibriumError as error:
         if (best := problem.best_so_far) is not None:
             problem.options = replace(options, deadline=None)
-            best = best if best.bound else with_bound(problem, best, in_haste=True)
+            best = with_bound(problem, best, in_haste=True)
             error.result = _result(problem, best, algorithm)
             error.metrics |= {"incumbent": problem.cost(best.play), "bound": best.bound}
         raise

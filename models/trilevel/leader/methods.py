@@ -15,7 +15,8 @@ from .optimum import Leader, least_intervention
 from .problem import Optimum, Problem
 
 # In pairs of a station and a group.
-_MOST_PAIRS_PROVEN = {"independent": 240, "cooperative": 24, "competitive": 12}
+_MOST_PAIRS_PROVEN = {"independent": 240, "cooperative": 12, "competitive": 8}
+_MOST_PAIRS_PROVEN_IF_SPREAD = 80
 _MOST_PAIRS_WITHOUT_A_START = 12
 _OFFERS, _OFFERS_IN_HASTE = 8000, 1500
 
@@ -28,8 +29,12 @@ def choose_algorithm(scenario: TrilevelScenario, options: Options) -> str:
     if options.algorithm != AUTO:
         return options.algorithm
     asks_for_model = options.names_a_solver or options.formulation != AUTO
-    is_in_reach = scenario.pairs <= _MOST_PAIRS_PROVEN[scenario.conduct]
-    return "central" if asks_for_model or is_in_reach else "search"
+    return "central" if asks_for_model or _is_in_reach(scenario) else "search"
+
+
+def _is_in_reach(scenario: TrilevelScenario) -> bool:
+    is_too_spread = scenario.substitution < 1 and scenario.pairs > _MOST_PAIRS_PROVEN_IF_SPREAD
+    return scenario.pairs <= _MOST_PAIRS_PROVEN[scenario.conduct] and not is_too_spread
 
 
 def choose_formulation(scenario: TrilevelScenario, options: Options) -> str:
@@ -97,7 +102,7 @@ def _prove(problem: Problem, start: Play) -> Optimum:
     best = problem.keep(Optimum(start, is_searched=True))
     if scenario.conduct != "independent":
         return Leader(problem, problem.model()).improve(best)
-    if scenario.pairs > _MOST_PAIRS_PROVEN["independent"]:
+    if not _is_in_reach(scenario):
         best = problem.keep(with_bound(problem, best))
     reaction = affordable(problem.market, problem.reaction, cost, problem.sign > 0)
     model = operator_model(scenario, problem.formulation, reaction)

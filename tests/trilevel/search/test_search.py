@@ -90,7 +90,6 @@ def crowd():
 
 def test_auto_searches_a_large_game_and_says_so(crowd, monkeypatch):
     monkeypatch.setattr(methods, "_OFFERS", 1500)
-    monkeypatch.setitem(methods._MOST_PAIRS_PROVEN, "independent", 240)
     result = evgames.solve(evgames.load(crowd))
     cost, bound = cost_and_bound(result)
     assert (result.algorithm, result.certificate.optimum) == ("search", "local")
