@@ -92,9 +92,9 @@ class Certificate:
         """The certificate in one sentence."""
         if self.certified:
             doubt = self._doubt_about_leader()
-            amount = f" more than {self.max_gain:.1e} of its payoff" if self.max_gain else ""
+            limit = f" more than {self.max_gain:.1e} of its payoff" if self.max_gain else ""
             return (
-                f"Certified: no {'follower' if doubt else 'player'} gains{amount} by deviating "
+                f"Certified: no {'follower' if doubt else 'player'} gains{limit} by deviating "
                 f"(tolerance {self.tolerance:g}){doubt}."
             )
         failed = [check for check in self.checks if check.worst > self.tolerance]

@@ -72,7 +72,9 @@ def _own_price_model(market: Market, reaction: Reaction, is_paid: bool) -> pyo.C
     ]
     if not is_paid:
         model.surcharges = pyo.Objective(
-            expr=sum(_least_surcharge(*ends[j], scale * model.price[j]) for j in stations)
+            expr=sum(
+                _least_surcharge(ends[j][0], ends[j][1], scale * model.price[j]) for j in stations
+            )
         )
         return model
     beta = [float((price + s / 2).min()) / scale for s, price in ends]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..market import Play
 from .annealing import anneal
 from .descent import descend
 from .held_choices import polish_choices
+from .rays import along_rays
 from .terrain import landscape, lines, lines_at, play_on
 
 _WALKS = 16
@@ -25,6 +27,10 @@ _SPLITTING, _WHOLE = 1 - 5e-4, 1 - 1e-9  # substitutions that stand for 1
 def safe_plays(problem: Problem) -> Iterator[Play]:
     """Short walks gather the grid's rows. Then walks start afresh, or from the best so far."""
     market, by_station = problem.market, lines(problem)
+    # This needs no compiling, so even a first run has an answer early.
+    yield from islice(
+        along_rays(problem, lambda r: play_on(problem, lines_at(by_station, r), r)), 1
+    )
     count, generator = len(by_station), np.random.default_rng(problem.scenario.seed)
     pairs_a_step = market.worth.size / count + np.count_nonzero(problem.bilevel.units)
     steps = _LEAST_STEPS_PER_STATION * count + _STEPS_PER_PAIR * market.worth.size

@@ -111,6 +111,7 @@ def test_at_the_time_limit_the_best_safe_answer_comes_with_its_gap(solve, monkey
 
     monkeypatch.setattr(methods, "_MOST_PAIRS_WITHOUT_A_START", 0)
     monkeypatch.setattr(optimum, "solve_model", out_of_time)
+    monkeypatch.setattr(methods, "lower_bound", lambda *_: 1.0)  # the better bound must be kept
     with pytest.raises(evgames.NoEquilibriumError, match="time limit") as raised:
         solve({})
     result = raised.value.result
