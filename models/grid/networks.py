@@ -3,10 +3,12 @@
 import copy
 import inspect
 import random
+import sys
 from collections import Counter
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
+from unittest.mock import patch
 
 import pandapower
 import pandapower.networks
@@ -70,7 +72,12 @@ def _cached_network(network: str | EmbeddedNetwork) -> pandapower.pandapowerNet:
     state = random.getstate()
     random.seed(0)
     try:
-        with refusing_damage(network):
+        # Some makers run a power flow, for which pandapower would compile for ten seconds.
+        module, plain_runpp = (
+            sys.modules[makers[network].__module__],
+            partial(pandapower.runpp, numba=False),
+        )
+        with refusing_damage(network), patch.object(module, "runpp", plain_runpp, create=True):
             return makers[network]()
     finally:
         random.setstate(state)

@@ -26,7 +26,7 @@ def congestion_map(grid: Grid, tables: Tables) -> Figure | None:
         return None
     network = NetworkMap(grid)
     figure, panels = style.new_figure("Where the network is congested", 1, 1 + is_managed)
-    figure.set_size_inches(11 if is_managed else 7.5, 6.5)
+    figure.set_size_inches(11 if is_managed else 7.5, 5.5)
     dot = 60 if len(network.place) <= MOST_NAMED_BUSES else 7
     for axes in panels:
         network.draw(axes, colors="0.72", linewidths=0.7)

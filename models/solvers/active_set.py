@@ -22,12 +22,20 @@ def sharpen(program: Program, x: Floats, duals: Floats) -> Answer | None:
     """An exact KKT point near (x, duals) of a program with linear rows, or None."""
     if program.size > LARGEST_SIZE:
         return None
+    # A shift above the slightest curvature would leave the steps crawling in that direction.
+    curvature = program.hessian.diagonal()
+    slight = max(0.01 * curvature[curvature > 0].min(initial=np.inf), _LEAST_SHIFT)
+    closer = _sharpen(program, x, duals, slight) if slight < _REGULARISATION else None
+    return closer or _sharpen(program, x, duals, _REGULARISATION)
+
+
+def _sharpen(program: Program, x: Floats, duals: Floats, shift: float) -> Answer | None:
     for _ in range(_MOST_ROUNDS):
         reduced_cost = program.cost + program.hessian @ x - program.rows.T @ duals
         fixed_at = _active_bound(x, reduced_cost, program.lower, program.upper)
         held_at = _active_bound(program.rows @ x, duals, program.row_lower, program.row_upper)
         try:
-            x, duals = _solve_equations(program, x, duals, fixed_at, held_at)
+            x, duals = _solve_equations(program, x, duals, fixed_at, held_at, shift)
         except RuntimeError:
             return None
         if kkt_error(program, x, duals) <= _TOLERANCE:
@@ -55,7 +63,7 @@ def _active_bound(value: Floats, multiplier: Floats, lower: Floats, upper: Float
 
 
 def _solve_equations(
-    program: Program, x: Floats, duals: Floats, fixed_at: Floats, held_at: Floats
+    program: Program, x: Floats, duals: Floats, fixed_at: Floats, held_at: Floats, own_shift: float
 ) -> tuple[Floats, Floats]:
     """Regularised steps from the given point, so that what is not unique stays where it was."""
     free, held = np.isnan(fixed_at), ~np.isnan(held_at)
@@ -64,10 +72,7 @@ def _solve_equations(
     if not free_count:
         return x, duals
     rows = program.rows[held]
-    # A shift above a variable's own curvature would leave that variable crawling.
-    curvature = program.hessian.diagonal()[free]
-    own_shift = np.where(curvature > 0, np.clip(0.01 * curvature, _LEAST_SHIFT, None), np.inf)
-    shift = np.append(np.minimum(own_shift, _REGULARISATION), np.full(held_count, -_REGULARISATION))
+    shift = np.append(np.full(free_count, own_shift), np.full(held_count, -_REGULARISATION))
     blocks = [[program.hessian[free][:, free], rows[:, free].T], [rows[:, free], None]]
     system = sparse.csc_array(sparse.block_array(blocks) + sparse.diags_array(shift))
     factors = splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

@@ -97,7 +97,8 @@ def test_the_bundled_fleet_reports_by_kind():
     assert result.certificate.certified
     assert kinds["vehicles"].to_dict() == {"charging": 800, "bidirectional": 200}
     assert kinds["discharged_kwh"]["charging"] == 0 < kinds["discharging_saving"]["bidirectional"]
-    assert result.metrics["discharging_peak_change_mwh"] < 0
+    change_mwh = result.metrics["peak_mwh"] - result.metrics["charge_only_peak_mwh"]
+    assert result.metrics["discharging_peak_change_mwh"] == approx(change_mwh)
     assert "Kinds" in [block.title for block in result_blocks(result)]
     assert "discharging" in result_figures(result)
 

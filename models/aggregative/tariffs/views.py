@@ -21,30 +21,30 @@ def policy_labels(scenario: AggregativeScenario) -> dict[str, str]:
 
 
 def comparison_exhibit(result: Result) -> Exhibit:
-    table = result.tables["comparison"]
+    table, scenario = result.tables["comparison"], cast(AggregativeScenario, result.scenario)
     unit, factor = ("MW", 1) if table["peak_mw"].max() >= 1 else ("kW", 1000)
+    short = dict(zip(policy_labels(scenario), ("no tariff", "grid-safe"), strict=False))
+    is_one_day = scenario.horizon.length_minutes <= 1440
     columns = {
-        "policy": table["policy"].replace(
-            policy_labels(cast(AggregativeScenario, result.scenario))
-        ),
-        f"peak ({unit})": table["peak_mw"] * factor,
-        "at": table["peak_time"].str.removesuffix("+1")
-        if len(result.tables["slots"]) <= 96
-        else table["peak_time"],
+        "policy": table["policy"].replace(short),
+        f"peak {unit}": table["peak_mw"] * factor,
+        "at": table["peak_time"].str.removesuffix("+1" * is_one_day),
     }
+    caption = (
+        "The bill is one EV's energy, fees and wear: its mean, and the range of the middle 80%. "
+        "Revenue is the operator's, from fees or surcharges."
+    )
     if "grid_violations" in table:
         broken = zip(table["grid_violations"], table["diverged_slots"], strict=True)
-        columns["limits broken"] = [
-            "diverges" if diverged else f"{count:,}" for count, diverged in broken
-        ]
-        columns["losses (kWh)"] = table["losses_kwh"]
-    spread = zip(table["bill_p10"], table["bill_p90"], strict=True)
+        columns["broken"] = ["diverges" if diverged else f"{n:,}" for n, diverged in broken]
+        columns["lost kWh"] = table["losses_kwh"]
+        caption = f"Broken counts the grid's violations. {caption}"
+    spread = table[["bill_p10", "bill_p90"]].to_numpy().round(6) + 0.0
     columns |= {
-        "mean bill": table["mean_bill"],
-        "middle 80%": [f"{low:.3g} to {high:.3g}" for low, high in np.round(list(spread), 6) + 0.0],
+        "bill": table["mean_bill"],
+        "range": [f"{low:.3g} to {high:.3g}" for low, high in spread],
         "revenue": table["fee_revenue"],
     }
-    caption = "A bill is one EV's energy, fees and wear. Revenue is from fees or surcharges."
     return Exhibit("Tariffs", pd.DataFrame(columns), caption)
 
 
