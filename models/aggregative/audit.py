@@ -18,6 +18,8 @@ from .model import best_response_model, net_kwh
 
 SAMPLE_SIZE = 10
 _LEAST_BILL = 0.1  # a smaller bill counts as that for this share of an EV's energy at a mean price
+_PEAK_SHARE = 1e-3
+_DUST = 1e-9
 _CONSTRAINTS = (
     "state of charge within limits (2)",
     "enough charge at the end (2), (3)",
@@ -34,7 +36,10 @@ def audit(
     gains, bills, energy_kwh, *excesses = _findings(market, terms, fleet, schedule_kwh, options)
 
     # An idle EV needs some size. Its battery or its charger may be set huge, so as never to bind.
-    idle_kwh = np.minimum(energy_kwh.mean() or np.inf, fleet.slot_kwh + fleet.sold_slot_kwh)
+    charger_kwh, mean_kwh = fleet.slot_kwh + fleet.sold_slot_kwh, energy_kwh.mean()
+    idle_kwh = np.where(
+        mean_kwh > _DUST * charger_kwh, np.minimum(mean_kwh, charger_kwh), charger_kwh
+    )
     size_kwh = np.minimum(np.maximum(energy_kwh, idle_kwh), fleet.capacity_kwh)
     size_kwh = np.where(size_kwh > 0, size_kwh, fleet.capacity_kwh)
     # Where the fleet drives all prices to zero, the baseline still gives them a size.
@@ -42,6 +47,8 @@ def audit(
     scale = np.maximum(
         np.abs(bills), _LEAST_BILL * (price_size or market.peak_fee or 1.0) * size_kwh
     )
+    if market.peak_fee:  # most of it may be for the home, which must not hide the EV's own gain
+        scale += _PEAK_SHARE * market.peak_fee * fleet.peaks_kwh(schedule_kwh, 0.0)
 
     drawn = np.random.default_rng(seed).choice(
         len(fleet), min(SAMPLE_SIZE, len(fleet)), replace=False

@@ -101,7 +101,7 @@ def _at_sessions(
         sessions.floats("energy_kwh"),
         sessions.floats("power_kw") * horizon.step_hours,
     )
-    stays.require_time_for(energy_kwh, slot_kwh, sessions.names, horizon)
+    energy_kwh = stays.drawable_kwh(energy_kwh, slot_kwh, sessions.names, horizon)
     day = _resampled(len(sessions), len(fleet), random)
     need_kwh, top = fleet.efficiency * energy_kwh[day], fleet.soc_max.min()
     span = max(top - fleet.soc_min.max(), 1e-9)

@@ -37,7 +37,9 @@ def listed_fleet(scenario: AggregativeScenario) -> Fleet:
         stays = Stays.of(
             horizon, vehicles.column("arrival")[rows], vehicles.column("departure")[rows]
         )
-        stays.require_time_for(energy_kwh[rows], slot_kwh[rows], names[rows], horizon)
+        energy_kwh[rows] = stays.drawable_kwh(
+            energy_kwh[rows], slot_kwh[rows], names[rows], horizon
+        )
         need_kwh, top = (efficiency * energy_kwh)[rows], soc_max[rows].min(axis=1)
         span = np.maximum(top - soc_min[rows].max(axis=1), 1e-9)
         just_enough = np.maximum(need_kwh, LEAST_BATTERY_KWH) / span

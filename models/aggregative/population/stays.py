@@ -30,16 +30,18 @@ class Stays:
         )
         return cls(horizon.presence(begin, end), slots == last, slots >= last)
 
-    def require_time_for(
+    def drawable_kwh(
         self, energy_kwh: Floats, slot_kwh: Floats, names: Any, horizon: Horizon
-    ) -> None:
+    ) -> Floats:
+        """The stays' energies, less what the rounding of their times leaves no room for."""
         most_kwh = self.available.sum(axis=1) * slot_kwh
-        for row in np.flatnonzero(energy_kwh > most_kwh * (1 + 1e-9))[:1]:
+        for row in np.flatnonzero(energy_kwh > most_kwh + 1e-8 * slot_kwh)[:1]:
             raise InputError(
                 f"The stay {names[row]} needs {energy_kwh[row]:.4g} kWh, but can draw "
                 f"{most_kwh[row]:.4g} between {horizon.span.replace(' to ', ' and ')}: raise its "
                 "power_kw, or lengthen the stay or the horizon."
             )
+        return np.minimum(energy_kwh, most_kwh)
 
     def limits(self, soc: Floats, share_taken: Floats) -> Floats:
         """A limit on the state of charge, once the energy has left with the EV."""

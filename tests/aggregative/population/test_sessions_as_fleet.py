@@ -60,3 +60,9 @@ def test_a_stay_that_cannot_be_served_is_refused(game, keys, message):
     stay = {"arrival": "00:00", "departure": "03:00", "energy_kwh": 5, "power_kw": 10}
     with pytest.raises(InputError, match=message):
         evgames.solve(game(30, 0.1, vehicles=[stay | keys]))
+
+
+@pytest.mark.parametrize(("departure", "kwh"), [("03:20", 12), ("02:20", 3)])
+def test_a_stay_may_need_its_chargers_full_power(game, departure, kwh):
+    stay = {"arrival": "02:00", "departure": departure, "energy_kwh": kwh, "power_kw": 9}
+    assert evgames.solve(game([30] * 4, 1, vehicles=[stay])).certificate.certified

@@ -146,3 +146,11 @@ def test_a_homes_load_comes_from_its_profile(game):
         game([30, 30], 1, fleet=fleet, grid=grid, tariffs=[{"name": "t", "peak_fee": 1}])
     )
     assert result.metrics["t_fee_revenue"] == approx(0.02 * (100 + 90))
+
+
+@pytest.mark.parametrize("driving_kwh", [0, [0, 0, 1]])
+def test_a_peak_fee_far_above_the_price_of_energy_is_certified(game, driving_kwh):
+    ev = {"driving_kwh": driving_kwh, "discharge_kw": 11, "home_load_kw": [6, 6, 6]}
+    tariffs = [{"name": "t", "peak_fee": 500, "peak_free_kw": 5, "energy_price": -10}]
+    result = evgames.solve(game([-20, 0, 10], 1, ev, tariffs=tariffs), algorithm="fast")
+    assert result.certificate.certified
