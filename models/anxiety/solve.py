@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 _MOST_SLOTS_OF_STAYS_FOR_PYOMO = 2000  # above this, `auto` solves on arrays
+_WIDEST_DEMAND_RATIO_FOR_PYOMO = 1e4  # beyond it, a solver's rounding shows in the smallest EV
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ def _algorithm(options: Options, drivers: Drivers, supply: Supply, has_model: bo
     if algorithm != AUTO:
         return algorithm
     is_small = (drivers.departure - drivers.arrival).sum() <= _MOST_SLOTS_OF_STAYS_FOR_PYOMO
-    return "central" if is_small or options.names_a_solver else "fast"
+    demand_kwh = drivers.demand_kwh[drivers.demand_kwh > 0]
+    is_alike = (demand_kwh.max(initial=0) <= _WIDEST_DEMAND_RATIO_FOR_PYOMO * demand_kwh).all()
+    return "central" if (is_small and is_alike) or options.names_a_solver else "fast"
 
 
 def _offline_stage(scenario: AnxietyScenario, drivers: Drivers, supply: Supply) -> Stage:

@@ -111,3 +111,13 @@ def test_the_answer_is_fair_and_no_cycle_of_moves_pays(schedule, algorithm, depo
     assert (kwh.sum(axis=0) <= [kw * (1 + 1e-9) for kw in station["capacity_kw"]]).all()
     money = evs[0]["price_sensitivity"] * evs[0]["power_kw"] / 0.01
     assert cheapest_cycle(evs, station, kwh) >= -1e-6 * money
+
+
+def test_the_default_run_gives_a_car_its_share_beside_a_depot_of_a_million(station, schedule):
+    car = {"energy_kwh": 5.25, "power_kw": 3.5, "departure": "03:00"}
+    depot = {"energy_kwh": 7e6, "power_kw": 7e6, "departure": "02:00"}
+    late = {"energy_kwh": 3.62, "power_kw": 7, "arrival": "02:00", "departure": "03:00"}
+    scenario = station([15, 15, 15, 30], [0, 5, 0, 5], car, depot, late, price_sensitivity=0.1)
+    result = evgames.solve(scenario)
+    assert result.certificate.certified
+    assert schedule(result)[0].sum() == approx(5 * 5.25 / (7e6 + 5.25), abs=5e-6)
