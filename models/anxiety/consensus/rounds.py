@@ -88,8 +88,11 @@ class _Operator:
         for agent in self.agents:
             agent.accept_share()
         searches = [DepthSearch(agent.own, self.scenario) for agent in self.agents]
-        price_scale = float(np.abs(self.supply.price).mean())
-        price_scale = price_scale or self.scenario.price_sensitivity * self._kwh_per_ev
+        # Either term of (8) may be the one that congestion prices have to outweigh.
+        price_scale = max(
+            float(np.abs(self.supply.price).mean()),
+            self.scenario.price_sensitivity * self._kwh_per_ev,
+        )
 
         def play() -> None:
             for agent, search in zip(self.agents, searches, strict=True):

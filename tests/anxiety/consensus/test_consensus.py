@@ -123,3 +123,12 @@ def test_the_unit_of_money_changes_no_round(station, price):
         return solve_by_consensus(scenario, Options()).rounds["overload_residual_kw"].tolist()
 
     assert rounds(128) == approx(rounds(1), abs=1e-9)  # a power of 2 changes no rounding either
+
+
+def test_prices_that_are_almost_zero_do_not_stall_the_rounds(station, schedule):
+    evs = [{"energy_kwh": 12, "power_kw": 11}, {"energy_kwh": 15, "power_kw": 11}]
+    evs[1]["departure"] = "02:00"
+    scenario = station([0, 1e-12, 0], 10, *evs, consensus={"max_rounds": 2000})
+    result = evgames.solve(scenario, algorithm="consensus")
+    assert result.certificate.certified
+    assert schedule(result).ravel() == approx([2.5, 2.5, 7, 7.5, 7.5, 0], abs=1e-5)
