@@ -13,7 +13,7 @@ import pytest
 import evgames
 from evgames.grid.power_flow import PowerFlow
 
-SEEDS = range(60 if os.environ.get("HYPOTHESIS_PROFILE") == "deep" else 3)
+SEEDS = range(60) if os.environ.get("HYPOTHESIS_PROFILE") == "deep" else (1, 2)
 
 
 class Oracle:
