@@ -163,3 +163,23 @@ def test_the_town_is_congested_only_by_selfish_charging():
     assert result.metrics["no_ev_grid_violations"] == result.metrics["grid_violations"] == 0
     assert result.metrics["unmanaged_grid_violations"] > 1000
     assert result.tables["vehicles"]["bus"].nunique() > 1400
+
+
+def test_an_ev_that_cycles_with_no_room_in_its_battery(game):
+    ev = {
+        "bus": 17,
+        "count": 50,
+        "efficiency": 0.8,
+        "discharge_kw": 11,
+        "discharge_efficiency": 0.7,
+    }
+    ev |= {
+        "soc_min": [0.5, 0.45, 0.3],
+        "soc_max": [0.5, 0.51, 0.7],
+        "driving_kwh": 2,
+        "available": 1,
+    }
+    grid = {"network": "case33bw", "managed": True, "load_profile": 0.7}
+    result = evgames.solve(game([-20, -10, -20], [0, 9, 9], ev, grid=grid), algorithm="fast")
+    assert result.certificate.certified
+    assert result.metrics["cycled_mwh"] > 0 < result.metrics["surcharge_max"]

@@ -8,7 +8,8 @@ from ....core.arrays import Floats, Ints
 from ....grid.second_order.coupled_slots import Factors, Forest
 from ....grid.second_order.smooth_limits import GridState, SmoothLimits
 from ...fleet import Fleet
-from .plan_rows import BOUGHT, SOLD, PlanRows, PlanSystem
+from .plan_rows import BOUGHT, SOLD, PlanRows
+from .plan_system import JOINT, PlanSystem
 
 # These bound the condition of Newton's system. They slow the last steps a little, and do not move
 # the answer, as residuals are always those of the true problem.
@@ -113,16 +114,18 @@ class NewtonStep:
     def _solve(self, imbalance: Floats, infeasibility: Floats, products: Floats) -> Iterate:
         problem, rows, point = self.problem, self.problem.plan_rows, self.point
         pushes = (products - point.multiplier * infeasibility) / self._padded
-        forces = imbalance + rows.forces(pushes[: self._own])
+        forces = self._plans.forces(imbalance, pushes[: self._own])
         price, unknowns = self._prices(problem.load_kwh(self._plans.step(forces)), pushes)
         price = price.T[problem.node]
         forces[BOUGHT] -= price
         if rows.sells:
             forces[SOLD] += price
         plans = self._plans.step(forces)
-        change = np.append(rows.change(plans), -self.grid.change(unknowns))
+        change = np.append(self._plans.change(plans), -self.grid.change(unknowns))
         multiplier = pushes - self._stiffness * change
-        return Iterate(plans, (products - point.slack * multiplier) / point.multiplier, multiplier)
+        return Iterate(
+            plans[:JOINT], (products - point.slack * multiplier) / point.multiplier, multiplier
+        )
 
     def _prices(self, load_kwh: Floats, pushes: Floats) -> tuple[Floats, Floats]:
         """The change in each node's price, market and surcharge together, and in the voltages.
