@@ -238,7 +238,7 @@ class Tariff(Section):
 
     name: Name
     """The policy's name, and the prefix of its columns and metrics."""
-    fee: Annotated[Series, PerSlot("per MWh")] = 0.0
+    fee: Annotated[Series, PerSlot("per MWh", usual_most=float("inf"))] = 0.0
     """Fee for each MWh bought. Selling earns none back."""
     peak_fee: NonNegative = 0.0
     """Fee for each kW of the household's peak above `peak_free_kw`, once for the horizon."""

@@ -98,7 +98,8 @@ class PerSlot:
     Use it as `Annotated[Series, PerSlot("kW", NonNegative)]`. `unit` is what a file's column is
     converted to: `kW`, `MW`, `kWh`, `MWh`, `per kWh`, `per MWh`, or empty for a pure number.
     With `fitted`, the key is a price slope, and may be fitted from price and demand history.
-    A file whose values exceed `usual_most` must state its unit.
+    A file without a unit is doubted above `usual_most`, and refused far above it. With infinity,
+    no size is refused.
     """
 
     unit: str = ""

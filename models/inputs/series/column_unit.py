@@ -15,6 +15,10 @@ _DEAREST_PER_KWH = {
     **dict.fromkeys(("DKK", "NOK", "SEK", "PLN"), 20),
 }
 _CHEAPEST_PER_MWH = 2
+# How far past its usual size a value is only doubted. Cents, yen and won are 100 to 1,000 to the
+# euro, a depot may draw megawatts, and a market may spend a day near zero.
+_LEEWAY = {"amount": 20, "small money": 400, "per MWh": 4}
+_MARKET = re.compile(r"settlement|lbmp|market|pool|nodal|wholesale|exchange|systemprice")
 _MOST_IN_OWN_UNIT = 2e6  # more kW than a distribution grid carries, and more MW than any country
 _OWN_UNIT = re.compile(r"[\[(]([^\])]*[/%°][^\])]*|[^\W\d]{1,3})[\])]")  # (m/s), [%], (deg)
 _LEGEND = re.compile(r"[#*\s]*(.+?)(?:\s*[:=]|\s[-–]\s)(.*)")
@@ -92,11 +96,25 @@ def require_likely(
     is_settled = scale != 1 and not (
         assumed.quantity == "price" and _likelier(size * abs(scale), header, assumed, None)
     )
-    if likelier and not is_settled:
-        raise InputError(
-            f"{problem}, and {size:,.4g} {assumed.label} is unlikely: set `unit` to "
-            f'"{likelier}" if that is its unit, or else to "{assumed.label}".'
-        )
+    if not likelier or is_settled:
+        return
+    doubt = f"{problem}, and {size:,.4g} {assumed.label} is"
+    remedy = f'set `unit` to "{likelier}" if that is its unit, or else to "{assumed.label}".'
+    judged = size * abs(scale) / _leeway(table, header, assumed, usual_most)
+    if usual_most != np.inf and _likelier(judged, header, assumed, usual_most):
+        raise InputError(f"{doubt} unlikely: {remedy}")
+    table.notes.append(f"{doubt} unusual, but was taken so: {remedy}")
+
+
+def _leeway(table: Table, header: str, assumed: Unit, usual_most: float | None) -> float:
+    if assumed.quantity != "price":
+        return _LEEWAY["amount"] if usual_most else 1
+    if assumed.kilos != 1:
+        return 1 / _LEEWAY["per MWh"]
+    currency = currency_in(header).upper()
+    is_market = any(_MARKET.search(squeezed(other)) for other in table.columns)
+    is_large_money = currency in _DEAREST_PER_KWH if currency else is_market
+    return 1 if is_large_money else _LEEWAY["small money"]
 
 
 def _likelier(size: float, header: str, assumed: Unit, usual_most: float | None) -> str | None:

@@ -55,9 +55,7 @@ def test_units_in_doubt_are_refused(write, station, inspect):
         inspect("time,P,unit\n2024-05-14 00:00,300,W\n2024-05-14 01:00,1,kW\n")
 
 
-@pytest.mark.parametrize(
-    ("key", "written", "read"), [("price", 64.5, 0.0645), ("pv_kw", 3200, 3.2)]
-)
+@pytest.mark.parametrize(("key", "written", "read"), [("price", 6450, 6.45), ("pv_kw", 32000, 32)])
 @pytest.mark.parametrize("has_times", [True, False])
 def test_an_absurd_value_is_refused_with_its_likely_unit(
     write, station, remedies, key, written, read, has_times
@@ -68,6 +66,17 @@ def test_an_absurd_value_is_refused_with_its_likely_unit(
     values = [getattr(station(**{key: reference | keys}), key)[0] for keys in choices]
     assert values == pytest.approx([read, written])
     assert getattr(station(**{key: reference | {"scale": 0.001}}), key)[0] == pytest.approx(read)
+
+
+@pytest.mark.parametrize(("key", "written"), [("price", 31), ("price", 320), ("pv_kw", 1500)])
+def test_cents_won_and_a_depot_are_read_as_written(write, station, key, written):
+    read = station(**{key: {"file": write(ROWS.replace("300", str(written))), "column": "P"}})
+    assert getattr(read, key)[0] == written
+
+
+def test_a_market_price_is_not_taken_per_kwh(write, station):
+    with pytest.raises(InputError, match="per kWh is unlikely"):
+        station(price={"file": write("Pool price\n" + "64.5\n" * 24)})
 
 
 def test_a_price_per_kwh_is_not_taken_per_mwh(write, aggregative, remedies):
