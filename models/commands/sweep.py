@@ -16,7 +16,12 @@ _MOST_ROWS = 10
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = common.group(parser, "sweeps")
     repeatable = {"action": "append", "default": []}
-    add("--sweep", metavar="KEY=A,B,C", help="or KEY=START:STOP:N; repeat for a grid", **repeatable)
+    add(
+        "--sweep",
+        metavar="KEY=A,B,C",
+        help="or START:STOP:N, or DAY:DAY; repeat for a grid",
+        **repeatable,
+    )
     add("--runs", metavar="N", type=int, help="Monte Carlo: N seeds, from --seed up")
     add("--metric", metavar="NAME", help="to show and plot; default: the first few", **repeatable)
     add("--workers", metavar="N", type=int, help="local processes; default: one a core")

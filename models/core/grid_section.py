@@ -1,13 +1,11 @@
 """The `[grid]` section, which every game shares."""
 
-import datetime
 import re
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
-from .clock import parse_day
+from .calendar import IsoDay
 from .fields import Name, NonNegative, Number, PerSlot, Positive, Section, Series, reader_of
 from .players import Player
 from .problems import KeyProblemError
@@ -86,23 +84,13 @@ class TimedGrid(Grid):
     """Factor in each slot on the network's loads that have no profile."""
     generation_profile: Annotated[Series, PerSlot("", NonNegative)] = 1.0
     """Factor in each slot on its static generators that have no profile."""
-    day: Annotated[str, BeforeValidator(lambda typed: str(parse_day(typed)))] | None = None
+    day: IsoDay | None = None
     """Local day from which loads, generation and storage follow the network's own profiles."""
     profiles: Annotated[EmbeddedProfiles | None, BeforeValidator(_read_profiles)] = None
     """A file with a column for each load, generator or store, or for each value of their
     `profile` column."""
     q_per_p: Number = 0.0
     """Reactive power drawn per unit of charging power."""
-
-    def day_minutes(self, start_minutes: float) -> float:
-        """From the start to the same time on the next day: 23 or 25 hours at a clock change."""
-        if self.day is None:
-            return 1440
-        midnight = datetime.datetime.fromisoformat(self.day).replace(
-            tzinfo=ZoneInfo(OWN_PROFILES_ZONE)
-        )
-        begin, end = (midnight + datetime.timedelta(days, minutes=start_minutes) for days in (0, 1))
-        return (end.timestamp() - begin.timestamp()) / 60
 
 
 def _list_or_loads(value: Any) -> Any:

@@ -5,13 +5,14 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 from pydantic.fields import FieldInfo
 
 from .arrays import Floats
+from .calendar import Calendar
 from .clock import parse_minutes
 from .fields import ClockTime, Count, PerSlot, Positive, Section, Series, Whole
-from .grid_section import EmbeddedProfiles, TimedGrid
+from .grid_section import OWN_PROFILES_ZONE, EmbeddedProfiles, TimedGrid
 from .limits import MAX_SLOTS
 from .players import Players
 from .problems import KeyProblemError
@@ -49,8 +50,17 @@ class TimedScenario(Scenario):
     """Time at which the first slot begins."""
     slots: Annotated[Count, Field(le=MAX_SLOTS)] | None = None
     """Number of slots. Left out, it is the length of the series, or else one day."""
+    calendar: Calendar | None = None
+    """The date of the slots' timestamps. Dated files set it. Left out, it is `grid.day`."""
     grid: TimedGrid | None = None
     """The network to run the equilibrium through."""
+
+    @model_validator(mode="after")
+    def _settle_calendar(self, info: ValidationInfo) -> Self:
+        if read := getattr(info.context, "calendar", None):
+            zone = read.timezone or (self.calendar and self.calendar.timezone)
+            self.__dict__["calendar"] = read.model_copy(update={"timezone": zone})
+        return self
 
     @model_validator(mode="after")
     def _settle_slots(self) -> Self:
@@ -60,16 +70,24 @@ class TimedScenario(Scenario):
                 slots, source = length, f"{KeyProblemError(path, '').key} has"
             elif length != slots:
                 raise KeyProblemError(path, f"has {length} values, but {source} {slots}")
-        day_minutes = self.grid.day_minutes(parse_minutes(self.start)) if self.grid else 1440
+        calendar = self._calendar_in_force()
+        day_minutes = calendar.day_minutes(parse_minutes(self.start)) if calendar else 1440
         slots = slots or round(day_minutes / self.step_minutes)
         if slots > MAX_SLOTS:
             raise KeyProblemError(("step_minutes",), f"gives more than {MAX_SLOTS:,} slots a day")
         self.__dict__["slots"] = slots
         return self
 
+    def _calendar_in_force(self) -> Calendar | None:
+        if self.calendar is None and self.grid and self.grid.day:
+            return Calendar(day=self.grid.day, timezone=OWN_PROFILES_ZONE)
+        return self.calendar
+
     @property
     def horizon(self) -> Horizon:
-        return Horizon(parse_minutes(self.start), self.step_minutes, self.slots or 0)
+        return Horizon(
+            parse_minutes(self.start), self.step_minutes, self.slots or 0, self._calendar_in_force()
+        )
 
     def per_slot(self, series: Series) -> Floats:
         """A series as one value for each slot."""

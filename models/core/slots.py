@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .arrays import Floats
+from .calendar import Calendar
 from .clock import MINUTES_PER_DAY, format_minutes, parse_minutes
 
 Times = Sequence[str] | NDArray[Any]
@@ -21,6 +22,7 @@ class Horizon:
     start_minutes: float
     step_minutes: float
     slots: int
+    calendar: Calendar | None = None
 
     @property
     def step_hours(self) -> float:
@@ -40,8 +42,11 @@ class Horizon:
         return format_minutes(self.start_minutes + slot * self.step_minutes)
 
     def table(self, **columns: Any) -> pd.DataFrame:
-        """A result's `slots` table: `slot` and `time`, then the game's own columns."""
+        """A result's `slots` table: `slot`, `time`, any `timestamp`, then the game's columns."""
         times = [self.label(slot) for slot in range(self.slots)]
+        if self.calendar is not None:
+            stamps = self.calendar.timestamps(self.start_minutes, self.step_minutes, self.slots)
+            columns = {"timestamp": stamps, **columns}
         return pd.DataFrame({"slot": np.arange(self.slots), "time": times, **columns})
 
     def stays(self, arrivals: Times, departures: Times) -> tuple[Floats, Floats]:

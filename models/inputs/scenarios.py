@@ -18,8 +18,8 @@ from ..core.problems import UNKNOWN_KEY, KeyProblemError
 from ..core.scenario import SCENARIO_FORMAT, Scenario, as_data
 from ..registry import GAME_FOLDERS, find_game
 from .cases import case_path
-from .overrides import with_override
 from .references.resolver import References
+from .swept_days import with_overrides
 from .tables.file_text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -73,9 +73,7 @@ def validate(
     data: Mapping[str, Any], folder: Path, label: str, overrides: Mapping[str, Any]
 ) -> Scenario:
     """Check `data`, reading the files that it refers to from `folder`. Messages cite `label`."""
-    data = _plain(data)
-    for key, value in overrides.items():
-        data = with_override(data, key, _plain(value))
+    data = with_overrides(_plain(data), _plain(overrides))
     _check_header(data, label)
     scenario_class = find_game(data["model"]).scenario_class()
     references = References(folder, data, scenario_class, overrides)

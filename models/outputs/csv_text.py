@@ -22,7 +22,9 @@ _NUMBER_OR_DATE = re.compile(
     re.IGNORECASE,
 )
 _SURVIVES = re.compile(r"0|[1-9]\d{0,10}")  # longer numbers are saved again as 1.2E+11
-_CLOCK_TIME = re.compile(r"\d\d:\d\d(:\d\d)?(\+\d+)?")
+_CLOCK_TIME = re.compile(
+    r"\d\d:\d\d(:\d\d)?(\+\d+)?|\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d([+-]\d\d:\d\d)?)?"
+)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -1,5 +1,7 @@
 """Which runs a sweep has: every combination of its keys' values, with every seed."""
 
+import contextlib
+import datetime
 import itertools
 import math
 import re
@@ -7,12 +9,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.clock import parse_day
 from ..core.errors import InputError
 from ..core.limits import require_within
 from ..inputs.overrides import parse_value
+from ..inputs.swept_days import is_day_key
 
 MAX_RUNS = 1_000_000
 
+_DAY_RANGE = re.compile(r"(\d{4}-\d+-\d+)\s*:(.*)")
 _TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|(?<![^\s,\[{=])'[^']*'|.""", re.DOTALL)
 
 
@@ -58,7 +63,7 @@ class Plan:
 
 
 def parse_sweeps(texts: Iterable[str]) -> dict[str, list[Any]]:
-    """`KEY=A,B,C`, or `KEY=START:STOP:N` for N even steps with both ends."""
+    """`KEY=A,B,C`, `KEY=START:STOP:N` for N even steps with both ends, or `KEY=DAY:DAY`."""
     values = {}
     for text in texts:
         key, equals, listed = (part.strip() for part in text.partition("="))
@@ -72,12 +77,36 @@ def parse_sweeps(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def _listed(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str) and (days := _days_of(values, key)):
+        return days
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"Give a list of values to sweep {key} over, not {values!r}.")
     listed = [value.tolist() if hasattr(value, "tolist") else value for value in values]
     if not listed:
         raise InputError(f"The sweep of {key} has no values: give at least one.")
+    if is_day_key(key):
+        return [day for value in listed for day in _days_of(str(value), key) or [_as_day(value)]]
     return listed
+
+
+def _as_day(value: Any) -> Any:
+    """Dates and pandas' timestamps in one spelling. What is no date fails its own run."""
+    with contextlib.suppress(ValueError):
+        return str(parse_day(value.date() if isinstance(value, datetime.datetime) else value))
+    return value
+
+
+def _days_of(text: str, key: str) -> list[Any]:
+    """Every day of `FIRST:LAST`, and none if the text is no such range."""
+    if not (ends := _DAY_RANGE.fullmatch(text.strip())):
+        return []
+    try:
+        first, last = map(parse_day, ends.groups())
+    except ValueError as error:
+        raise InputError(f"Each end of the range {key}={text} {error}.") from None
+    if last < first:
+        raise InputError(f"The range {key}={text} ends before it begins: swap its ends.")
+    return [str(first + datetime.timedelta(days)) for days in range((last - first).days + 1)]
 
 
 def _split_at_commas(text: str) -> list[str]:
@@ -93,6 +122,8 @@ def _split_at_commas(text: str) -> list[str]:
 
 
 def _values_of(item: str, key: str) -> list[Any]:
+    if days := _days_of(item, key):
+        return days
     parts = [parse_value(part) for part in item.split(":")]
     is_time = re.fullmatch(r"\d\d?:\d\d(:0\d)?", item)
     if len(parts) == 1 or is_time or not all(type(part) in (int, float) for part in parts):

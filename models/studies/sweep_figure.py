@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import colormaps, dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..inputs.swept_days import is_day_key
 from ..outputs import style
 from .sweep_table import Sweep, label_of
 
@@ -54,10 +55,12 @@ def axis_label(name: str) -> str:
 
 def _against_key(axes: Any, sweep: Sweep, metric: str) -> None:
     table = sweep.table
-    x_key = max(sweep.keys, key=lambda key: (_is_numeric(table[key]), table[key].nunique()))
+    days = {key: _day_numbers(table[key]) for key in sweep.keys if is_day_key(key)}
+    places = {key: days.get(key, table[key]) for key in sweep.keys}
+    x_key = max(sweep.keys, key=lambda key: (_is_numeric(places[key]), table[key].nunique()))
     other_keys = [key for key in sweep.keys if key != x_key]
-    is_numeric = _is_numeric(table[x_key])
-    x = table[x_key] if is_numeric else _categories(axes, table[x_key])
+    is_numeric = _is_numeric(places[x_key])
+    x = places[x_key] if is_numeric else _categories(axes, table[x_key])
     y = table[metric].where(table["certified"] & np.isfinite(table[metric]))
     groups = list(table.groupby(other_keys, sort=False)) if other_keys else [((), table)]
     for series, (point, runs) in enumerate(groups):
@@ -76,7 +79,9 @@ def _against_key(axes: Any, sweep: Sweep, metric: str) -> None:
     if len(failed):
         on_the_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(failed, np.zeros(len(failed)), "kx", label="a run failed", **on_the_axis)
-    if is_numeric:
+    if is_numeric and x_key in days:
+        _date_ticks(axes, x)
+    elif is_numeric:
         _scale(axes, x)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(xlabel=axis_label(x_key), ylabel=_wrapped(axis_label(metric)))
@@ -84,6 +89,21 @@ def _against_key(axes: Any, sweep: Sweep, metric: str) -> None:
 
 def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "fiu" and bool(np.isfinite(column).all())
+
+
+def _day_numbers(column: pd.Series) -> pd.Series:
+    days = pd.to_datetime(column.astype(str), format="%Y-%m-%d", errors="coerce")
+    return (days - pd.Timestamp(dates.get_epoch())).dt.days
+
+
+def _date_ticks(axes: Any, x: pd.Series) -> None:
+    calendar: Any = dates  # it has no annotations
+    is_short = np.ptp(x) < 7  # the automatic ticks would be hours
+    ticks = calendar.DayLocator() if is_short else calendar.AutoDateLocator(minticks=3, maxticks=8)
+    if is_short:
+        axes.set_xlim(x.min() - 0.5, x.max() + 0.5)
+    axes.xaxis.set_major_locator(ticks)
+    axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(ticks))
 
 
 def _scale(axes: Any, x: pd.Series) -> None:

@@ -14,6 +14,7 @@ from ..core.errors import listing, suggest
 from ..core.options import Options
 from ..core.scenario import Scenario
 from ..core.summary import Block, Exhibit
+from ..inputs.swept_days import is_day_key
 from ..registry import find_game
 from .outcome import Outcome
 from .plan import Plan
@@ -79,7 +80,10 @@ class Sweep:
 
     def finding(self) -> str:
         counts = {key: len(self.plan.values[key]) for key in self.keys}
-        parts = [f"{count:,} value{'s' * (count > 1)} of {key}" for key, count in counts.items()]
+        parts = [
+            f"{count:,} {'day' if is_day_key(key) else 'value'}{'s' * (count > 1)} of {key}"
+            for key, count in counts.items()
+        ]
         if self.has_repeats or not parts:
             parts.append(f"{self.table['seed'].nunique():,} seed{'s' * self.has_repeats}")
         return f"A sweep over {' × '.join(parts)}."
@@ -107,6 +111,8 @@ class Sweep:
             for name in asked
             if numeric and name not in numeric
         ]
+        if days := next(filter(is_day_key, self.keys), None):
+            notes.append(f"Any other dated input that is not swept moved with {days}, day for day.")
         groups = [group for _, group in self.by_point(runs) if len(group) > 1]
         if groups and not any(_varies(group[h]) for group in groups for h in numeric.values()):
             notes.append("Every seed gave the same metrics: nothing in this scenario is random.")
@@ -127,12 +133,24 @@ class Sweep:
             if not self.certified:
                 shown["status"] = self.table["status"]
             shown[self.keys] = shown[self.keys].map(label_of)
-            return [Exhibit("Runs", shown), *self._failures()]
+            return [*self._over_the_days(metrics), Exhibit("Runs", shown), *self._failures()]
         if not self.keys:
             rows = [[metric, *_statistics(self.certified_runs[metric])] for metric in metrics]
             table = pd.DataFrame(rows, columns=["metric", *_STATISTICS])
             return [Exhibit("Over the certified runs", table), *self._failures()]
         return [*map(self._over_the_seeds, metrics), *self._failures()]
+
+    def _over_the_days(self, metrics: Sequence[str]) -> list[Block]:
+        """A year's rows are too many to read, so its extremes come first."""
+        if len(self.keys) != 1 or not is_day_key(self.keys[0]) or len(self.certified_runs) < 3:
+            return []
+        by_day = self.certified_runs.set_index(self.keys[0])
+        columns = {metric: by_day[metric].dropna() for metric in metrics}
+        rows = [[m, c.mean(), c.min(), c.idxmin(), c.max(), c.idxmax()] for m, c in columns.items()]
+        table = pd.DataFrame(
+            rows, columns=["metric", "mean", "least", "least on", "most", "most on"]
+        )
+        return [Exhibit("Over the certified days", table)]
 
     def _over_the_seeds(self, metric: str) -> Exhibit:
         points = self.by_point(self.certified_runs)
@@ -151,11 +169,12 @@ class Sweep:
 
     def _failures(self) -> list[Block]:
         failed = self.table[~self.table["certified"]]
+        label = self.keys[0] if len(self.keys) == 1 and is_day_key(self.keys[0]) else "run"
         rows = [
-            [listing(runs["run"], 3), reason]
+            [listing(runs[label].unique(), 3), reason]
             for reason, runs in failed.groupby("reason", sort=False)
         ]
-        return [Exhibit("Failed runs", pd.DataFrame(rows, columns=["run", "reason"]))] * bool(rows)
+        return [Exhibit("Failed runs", pd.DataFrame(rows, columns=[label, "reason"]))] * bool(rows)
 
 
 def as_cell(value: Any) -> Any:

@@ -20,7 +20,9 @@ from ..core.options import AUTO, Options, deadline_after
 from ..core.problems import UNKNOWN_KEY
 from ..core.progress import Advance, progress
 from ..core.scenario import Scenario
+from ..inputs.references.parsed_files import keeping_parsed_files
 from ..inputs.scenarios import Source
+from ..inputs.swept_days import SweptDay, is_day_key
 from ..outputs.folder import Folder
 from ..registry import find_game
 from .journal import Journal, fingerprint
@@ -82,6 +84,7 @@ def sweep(
 ) -> pd.DataFrame:
     """The table of sweep.csv: a run for each combination of `values`, times `runs` seeds.
 
+    A `day` key also takes a range, `"2021-01-01:2021-12-31"`, and moves all dated inputs.
     `source`, `case` and `overrides` are as for `load`. A run that fails has its `status` and
     `reason` in the table. With a folder `out`, the sweep is saved, and resumes if called again.
     `scheduler` is a Dask scheduler's address, a Dask cluster, or a client, which stays open.
@@ -104,6 +107,7 @@ def sweep(
     return done.table
 
 
+@keeping_parsed_files()
 def run_sweep(
     resolve: Callable[[Mapping[str, Any]], Scenario],
     plan: Plan,
@@ -123,7 +127,7 @@ def run_sweep(
             if not queue.wait_for_room():
                 break
             try:
-                scenario = resolve(setting)
+                scenario = resolve(_moving_days(setting))
             except InputError as error:
                 queue.finish(run, Outcome("invalid", str(error)))
             else:
@@ -135,12 +139,16 @@ def run_sweep(
     return Sweep(first, plan, options, settings, outcomes, queue.resumed)
 
 
+def _moving_days(setting: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: SweptDay(value) if is_day_key(key) else value for key, value in setting.items()}
+
+
 def _first_valid(resolve: Callable[[Mapping[str, Any]], Scenario], plan: Plan) -> Scenario:
     """A value out of range fails its own runs, but a misspelt key fails the whole request."""
     first_error = None
     for point in plan.points():
         try:
-            return resolve(point)
+            return resolve(_moving_days(point))
         except InputError as error:
             if UNKNOWN_KEY in str(error):
                 raise

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ...core.calendar import Calendar
+from ...core.errors import InputError, listing
 from ...core.fields import Section
 from ...core.limits import MAX_SLOTS, require_within
 from ...core.problems import KeyProblemError
@@ -40,6 +41,7 @@ from ..sessions.stays_in_horizon import day_advice, stays_in
 from ..tables.reader import Table, open_table
 from ..times.calendar_window import Window
 from ..times.zones import DAY, HOUR, GuessedZone, midnight, named_zone
+from .parsed_files import parsed_once
 from .player_tables import account_for_others, own_columns, read_players
 from .shared_horizon import Survey, date_of
 
@@ -49,7 +51,9 @@ _KEYS_OF_KIND: dict[str, type[PlayersReference]] = {
     "trips": TripsReference,
 }
 _OPENING_KEYS = {"file", "sheet", "header_row", "encoding", "separator", "decimal", "where"}
-_UNIT_IN_HEADER = re.compile(r"(?i)\s*[(\[][^()\[\]]*[)\]]$|[\s_/]+(in )?[km]?wh?$")
+_UNIT_IN_HEADER = re.compile(  # twice, where a row of units repeats the header's
+    r"(?i)(\s*[(\[][km]?wh?[)\]])?(\s*[(\[（][^()\[\]]*[)\]）]|[\s_/]+(in )?[km]?wh?)$"
+)
 _MOST_NOTES_ON_COLUMNS = 5
 _LONGEST_WHOLE_FILE = 8 * DAY  # a longer series needs a `day`
 
@@ -60,8 +64,16 @@ class ScenarioFiles:
         self.survey = survey
         self.notes = notes
         self._tables: dict[str, Table] = {}
-        self._histories: dict[str, History] = {}
+        self._histories: dict[str, list[History]] = {}
         self._first_window: dict[datetime.date, tuple[str, Window]] = {}
+        self._calendars: list[tuple[bool, Calendar]] = []
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The day of the first dated series, or else of another file, and the first known zone."""
+        found = [calendar for _, calendar in sorted(self._calendars, key=lambda pair: pair[0])]
+        zone = next((calendar.timezone for calendar in found if calendar.timezone), None)
+        return Calendar(day=found[0].day, timezone=zone) if found else None
 
     def series(
         self, reference: Mapping[str, Any], unit: str, usual_most: float | None = None
@@ -76,7 +88,7 @@ class ScenarioFiles:
             raise KeyProblemError(("column",), "cannot choose among profiles: all are read")
         found: dict[str, Any] = {"factors": {}, "power_kw": {}}
         table, said = self._table(keys), len(self.notes)
-        for position, history in enumerate(read_histories(table, keys, keys.day)):
+        for position, history in enumerate(self._columns(keys)):
             history = replace(history, unit=None) if keys.unit == "pu" else history
             name = _UNIT_IN_HEADER.sub("", history.header) if history.unit else history.header
             if name in found["factors"] or name in found["power_kw"]:
@@ -91,6 +103,8 @@ class ScenarioFiles:
             self.notes.append(
                 f"{table.name}: {len(others) - _MOST_NOTES_ON_COLUMNS:,} more such notes."
             )
+        if empty := [h for h in table.columns if not any(table.text(h).unique().to_pylist())]:
+            self.notes.append(f"{table.name} has no values for {listing(empty)}, so no profile.")
         self.notes.append(
             f"{table.name} gave {len(found['power_kw']):,} profiles of power and "
             f"{len(found['factors']):,} of factors."
@@ -103,6 +117,10 @@ class ScenarioFiles:
         window = self._series_window(history, keys)
         if history.calendar == "dates":
             self._note_clock(history.table.name, window, history.timeline.zone is not None)
+        if history.calendar == "dates" or keys.day is not None:
+            self._keep_date(
+                window, history.timeline.zone is not None, isinstance(keys, ProfilesReference)
+            )
         return timed_series(history, keys, unit, replace(window, slots=self._slots))
 
     def price_slope(self, reference: Mapping[str, Any], unit: str) -> float:
@@ -144,26 +162,52 @@ class ScenarioFiles:
             return found.trips
         if not isinstance(keys, SessionsReference) or not _is_log(table, keys, row):
             return None
-        log = charging_logs.read_sessions(table, keys)
+        identity = repr(keys.model_copy(update={"day": None}))
+        log = parsed_once(identity, lambda: charging_logs.read_sessions(table, keys), self.notes)
+        log = replace(log, table=replace(log.table, notes=self.notes))
         self.notes.append(f"{table.name}: {log.screening.summary}, {log.description}.")
         day = keys.day or self._shared_day(table.name) or self._only_day(log)
-        window = self._window(day, log.spans.local_zone, self._slots)
+        window = self._window(day, log.spans.local_zone, self._given_slots)
         self._note_clock(table.name, window, log.spans.are_instants)
+        self._keep_date(window, log.spans.are_instants, is_secondary=True)
         return stays_in(log, window, keys)
 
     def _table(self, keys: TableReference) -> Table:
         opening = keys.model_dump_json(include=_OPENING_KEYS)
         if opening not in self._tables:
-            table = open_table(self.path_of(keys.file), keys)
+            table = parsed_once(opening, lambda: open_table(self.path_of(keys.file), keys), [])
             self.notes += table.notes
             self._tables[opening] = replace(table, notes=self.notes)
         return self._tables[opening]
 
     def _history(self, keys: HistoryReference) -> History:
-        identity = keys.model_dump_json(include={*HistoryReference.model_fields, "day"})
-        if identity not in self._histories:
-            day = getattr(keys, "day", None)
-            self._histories[identity] = read_history(self._table(keys), keys, day)
+        return self._columns(keys)[0]
+
+    def _columns(self, keys: HistoryReference) -> list[History]:
+        """The one column of a series, or all those of profiles."""
+        table, day = self._table(keys), getattr(keys, "day", None)
+        is_whole = isinstance(keys, ProfilesReference)
+        reading = f"{is_whole} {keys.model_dump_json(include={*HistoryReference.model_fields})}"
+
+        def read() -> list[History]:
+            return (
+                [*read_histories(table, keys, day)]
+                if is_whole
+                else [read_history(table, keys, day)]
+            )
+
+        def has_day(columns: list[History]) -> bool:
+            """If not, day and month may have to be read the other way round."""
+            if day is None or columns[0].calendar != "dates":
+                return True
+            first, end = wall_span(columns[0], columns[0].local_zone)
+            return first <= midnight(day) < end
+
+        if (identity := f"{reading} {day}") not in self._histories:
+            self._histories[identity] = [
+                replace(history, table=replace(history.table, notes=self.notes))
+                for history in parsed_once(reading, read, self.notes, has_day)
+            ]
         return self._histories[identity]
 
     def _all_series(self) -> Iterator[tuple[History, SeriesReference]]:
@@ -175,7 +219,7 @@ class ScenarioFiles:
         for reference in self.survey.profiles:
             with contextlib.suppress(InputError, KeyProblemError):
                 keys = checked(ProfilesReference, reference)
-                yield next(read_histories(self._table(keys), keys, keys.day)), keys
+                yield self._history(keys), keys
 
     @cached_property
     def _zone(self) -> tzinfo | None:
@@ -186,9 +230,13 @@ class ScenarioFiles:
             filter(None, shown), key=lambda zone: isinstance(zone, GuessedZone), default=None
         )
 
-    @cached_property
+    @property
     def _slots(self) -> int:
-        """As stated or listed, or else what the series give, or else one day."""
+        return self._given_slots or max(round(DAY / self.survey.step_seconds), 1)
+
+    @cached_property
+    def _given_slots(self) -> int | None:
+        """As stated or listed, or else what the series give."""
         if self.survey.slots is not None:
             return self.survey.slots
         usual = max(round(DAY / self.survey.step_seconds), 1)
@@ -199,6 +247,8 @@ class ScenarioFiles:
             else:
                 with contextlib.suppress(InputError):
                     timed.append(self._series_window(history, keys).slots)
+        if not (plain or timed):
+            return None
         slots = next(iter(plain), None) or next((n for n in timed if n != usual), usual)
         require_within(slots, MAX_SLOTS, "slots", "set `slots`, or use a longer `step_minutes`")
         return slots
@@ -266,6 +316,11 @@ class ScenarioFiles:
             raise InputError(f"{log.table.name} outlasts the horizon: {day_advice(log)}.")
         return date_of(float(np.median(arrivals)) if np.ptp(arrivals) < DAY else arrivals.min())
 
+    def _keep_date(self, window: Window, is_on_utc_axis: bool, is_secondary: bool) -> None:
+        zone = window.zone or (datetime.UTC if is_on_utc_axis else None)
+        name = None if zone is None or isinstance(zone, GuessedZone) else str(zone)
+        self._calendars.append((is_secondary, Calendar(day=str(window.day), timezone=name)))
+
     def _note_clock(self, name: str, window: Window, is_on_utc_axis: bool) -> None:
         if window.zone is None:
             if is_on_utc_axis:
@@ -273,7 +328,7 @@ class ScenarioFiles:
                     f"{name} is in UTC, and was read so: set `timezone` for local time."
                 )
             return
-        self.notes += replace(window, slots=self._slots).clock_change_note()
+        self.notes += replace(window, slots=self._given_slots or window.slots).clock_change_note()
         if isinstance(window.zone, GuessedZone):
             return
         other_name, other = self._first_window.setdefault(window.day, (name, window))

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.calendar import Calendar
 from ...core.fields import Section
 from ...core.scenario import Scenario
 
@@ -33,6 +34,11 @@ class References:
         self.scenario_data = scenario_data
         self.scenario_class = scenario_class
         self.notes: list[str] = []
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """That of the dated files that have been read."""
+        return self._files.calendar if "_files" in vars(self) else None
 
     def series(
         self, reference: Mapping[str, Any], unit: str, usual_most: float | None
