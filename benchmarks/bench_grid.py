@@ -1,7 +1,7 @@
 """The grid-safe equilibrium on a feeder.
 
 Each row is the whole certified `feeder33` command. With more EVs, each has so much less battery,
-charger and driving that the feeder carries the same load. `central` is stopped once it has taken 25
+charger and driving that the feeder carries the same load. `central` is stopped once it has taken 21
 times as long as `fast`.
 """
 
@@ -24,7 +24,7 @@ def grid_safe(vehicles: int, algorithm: str, limit_s: float = 600) -> Measuremen
 def run() -> str:
     grid_safe(1000, "fast")  # fills Numba's cache
     small, large = grid_safe(10_000, "fast"), grid_safe(100_000, "fast")
-    central = grid_safe(10_000, "central", 25 * small.seconds)
+    central = grid_safe(10_000, "central", 21 * small.seconds)
     stopped = "over " * (central.exit_code is None)
     rows = [
         (10_000, "fast", small.seconds, small.peak_gb, "", ""),

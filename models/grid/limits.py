@@ -33,7 +33,9 @@ class Limits:
             if grid.limits == "network":
                 bounds = np.where(np.isnan(own), bounds, own)
             if (is_tighter := weight * own < weight * bounds - 1e-12).any():
-                self._tighter.append((rule, readings[is_tighter], own[is_tighter]))
+                self._tighter.append(
+                    (rule, readings[is_tighter], own[is_tighter], bounds[is_tighter])
+                )
             kept = np.isfinite(bounds)
             parts.append(np.broadcast_arrays(rule, readings[kept], weight, bounds[kept]))
         self.rules, self.readings, self.weights, self.bounds = map(
@@ -45,10 +47,11 @@ class Limits:
     def notes(self, readings: Floats) -> list[str]:
         """Where the network's own limits are tighter than these, and how `readings` fare there."""
         tighter, broken = set[int](), set[int]()
-        for rule, at, own in self._tighter:
+        for rule, at, own, in_use in self._tighter:
             excess = _RULES[rule][1] * (readings[..., at].reshape(-1, len(at)) - own)
-            tighter |= set(at.tolist())
-            broken |= set(at[(excess > 1e-6).any(axis=0)].tolist())
+            is_broken = (excess > 1e-6).any(axis=0)
+            tighter |= set(at[is_broken | np.isfinite(in_use)].tolist())
+            broken |= set(at[is_broken].tolist())
         if not tighter:
             return []
         return [
@@ -56,6 +59,12 @@ class Limits:
             f"elements, and the equilibrium breaks them at {len(broken) or 'none'}: "
             'grid.limits = "network" uses them.'
         ]
+
+    def by_reading(self, *rules: str) -> Floats:
+        """For each reading, its bound under one of these rules, or else NaN."""
+        bounds, chosen = np.full(len(self._flow.names), np.nan), np.isin(self.rules, rules)
+        bounds[self.readings[chosen]] = self.bounds[chosen]
+        return bounds
 
     def excess(self, readings: Floats) -> Floats:
         """For one case or many. NaN where the power flow diverged."""

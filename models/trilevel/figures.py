@@ -65,9 +65,12 @@ def _voltages(result: Result, scenario: TrilevelScenario) -> Figure:
             markers = {**style.line(series, markers=True), "linestyle": "none"}
             axes.plot(position + (series - 1) * 0.14, vm_pu, label=label, **markers)
     grid = scenario.grid
-    axes.axhline(grid.vm_min_pu, color="black", linestyle=":", linewidth=1, label="limit")
-    if buses.filter(like="vm_pu").max(axis=None) > grid.vm_max_pu - 0.02:
-        axes.axhline(grid.vm_max_pu, color="black", linestyle=":", linewidth=1)
+    if grid.limits != "network":
+        axes.axhline(grid.vm_min_pu, color="black", linestyle=":", linewidth=1, label="limit")
+        if buses.filter(like="vm_pu").max(axis=None) > grid.vm_max_pu - 0.02:
+            axes.axhline(grid.vm_max_pu, color="black", linestyle=":", linewidth=1)
+    elif not is_large:
+        axes.plot(position, buses["limit_min_pu"], "k_", markersize=16, label="limit")
     if not is_large:
         names = [style.plain(name) for name in buses["name"]]
         axes.set_xticks(position, names, rotation=90 * (sum(map(len, names)) > 60))

@@ -52,6 +52,7 @@ def _solve_changed(
 
 def _result(problem: Problem, optimum: Optimum, algorithm: str, is_changed: bool = False) -> Result:
     tables, metrics = tabulate(problem, optimum.play)
+    readings = np.append(tables["buses"]["vm_pu"], tables["branches"]["loading_percent"])
     if is_changed:
         checks = replace(problem.options.for_checks(), formulation=problem.formulation)
         certificate = certify(problem.scenario, tables, checks)
@@ -66,7 +67,7 @@ def _result(problem: Problem, optimum: Optimum, algorithm: str, is_changed: bool
         certificate=certificate,
         metrics=metrics,
         tables=tables,
-        notes=_notes(problem, algorithm),
+        notes=(*_notes(problem, algorithm), *problem.limits.notes(readings)),
         solved_model=problem.model if optimum.model is None else lambda: optimum.model,
     )
 

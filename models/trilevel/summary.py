@@ -11,6 +11,7 @@ from .scenario import TrilevelScenario
 
 SCENARIOS = {"blind": "blind_", "bi-level": "bilevel_", "tri-level": ""}
 _WITH_TIES = {**SCENARIOS, "bad ties": "worst_tie_"}
+_OWN_LIMITS = "under the network's own limits"
 _EXPLANATION = (
     "Blind: EVs see no prices. Bi-level: stations set prices, and EVs choose. "
     "Tri-level: the operator first sets each station's incentive per unit sold."
@@ -103,10 +104,19 @@ def _market(result: Result) -> Exhibit:
 def _voltages(result: Result, scenario: TrilevelScenario) -> Exhibit:
     grid, buses = scenario.grid, result.tables["buses"]
     vm_pu = buses[[f"{prefix}vm_pu" for prefix in _WITH_TIES.values()]].to_numpy(dtype=float)
-    excess = np.maximum(grid.vm_min_pu - vm_pu, vm_pu - grid.vm_max_pu)
+    low, high = (
+        np.reshape(buses.get(f"limit_{end}_pu", getattr(grid, f"vm_{end}_pu")), (-1, 1))
+        for end in ("min", "max")
+    )
+    excess = np.maximum(low - vm_pu, vm_pu - high)
+    limits = (
+        _OWN_LIMITS
+        if "limit_min_pu" in buses
+        else f"limits {grid.vm_min_pu:g} to {grid.vm_max_pu:g}"
+    )
     table, caption = _marked("bus", buses["name"], vm_pu, excess - scenario.tolerance, ".4f")
     return Exhibit(
-        f"Voltage (pu), limits {grid.vm_min_pu:g} to {grid.vm_max_pu:g}",
+        f"Voltage (pu), {limits}",
         table,
         f"{caption} Bad ties: the tri-level answer if indifferent players choose against the "
         "operator, which operator.tie_margin prevents.",
@@ -119,16 +129,23 @@ def _loadings(result: Result, scenario: TrilevelScenario) -> list[Exhibit]:
         "transformer": scenario.grid.transformer_loading_max_percent,
     }
     branches = result.tables["branches"]
-    branches = branches[branches["kind"].map(limit_of).notna()]
+    bounds = branches.get("limit_percent", branches["kind"].map(limit_of)).dropna()
+    branches = branches.loc[bounds.index]
     if branches.empty:
         return []
     columns = [f"{prefix}loading_percent" for prefix in _WITH_TIES.values()]
     loading = branches[columns].to_numpy(dtype=float)
-    excess = (loading - branches["kind"].map(limit_of).to_numpy(dtype=float)[:, None]) / 100
+    excess = (loading - bounds.to_numpy(dtype=float)[:, None]) / 100
     names = pd.Series(map(element_label, branches["kind"], branches["name"]))
     table, caption = _marked("branch", names, loading, excess - scenario.tolerance, ".1f")
     limits = ", ".join(f"{kind}s {limit:g}" for kind, limit in limit_of.items() if limit)
-    return [Exhibit(f"Loading (%), limits: {limits}", table, caption)]
+    return [
+        Exhibit(
+            f"Loading (%), {_OWN_LIMITS if 'limit_percent' in branches else 'limits: ' + limits}",
+            table,
+            caption,
+        )
+    ]
 
 
 def _marked(

@@ -40,6 +40,11 @@ def tabulate(problem: Problem, play: Play) -> tuple[Tables, dict[str, Metric]]:
         metrics[f"{prefix}station_profit"] = float(market.profits(each).sum())
         metrics[f"{prefix}ev_surplus"] = float(market.group_payoffs(each).sum())
     buses, branches = {"name": names[is_bus]}, {"name": names[~is_bus], "kind": kinds[~is_bus]}
+    if scenario.grid.limits == "network":
+        for end in ("min", "max"):
+            buses[f"limit_{end}_pu"] = problem.limits.by_reading(f"voltage_{end}")[is_bus]
+        loadings = problem.limits.by_reading("line_loading", "transformer_loading")
+        branches["limit_percent"] = loadings[~is_bus]
     for prefix, reading in readings.items():
         buses[f"{prefix}vm_pu"] = reading[is_bus]
         branches[f"{prefix}loading_percent"] = reading[~is_bus]

@@ -3,6 +3,7 @@
 import pytest
 
 import evgames
+from evgames.outputs.overview import result_blocks
 
 
 @pytest.fixture
@@ -63,3 +64,11 @@ def test_the_search_recovers_from_a_start_that_diverges(solve, confirmed):
 def test_a_load_that_always_diverges_says_so(solve):
     with pytest.raises(evgames.NoEquilibriumError, match="diverges"):
         solve({"mw_per_unit": 200})
+
+
+def test_the_networks_own_limits_take_the_place_of_the_scenarios():
+    result = evgames.solve(evgames.load("trilevel", overrides={"grid.limits": "network"}))
+    assert result.metrics["operator_payout"] == 0  # case9 allows 0.9 pu
+    assert set(result.tables["buses"]["limit_min_pu"]) == {0.9}
+    titles = [block.title for block in result_blocks(result)]
+    assert "Loading (%), under the network's own limits" in titles
