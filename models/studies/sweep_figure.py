@@ -93,7 +93,8 @@ def _is_numeric(column: pd.Series) -> bool:
 
 def _day_numbers(column: pd.Series) -> pd.Series:
     days = pd.to_datetime(column.astype(str), format="%Y-%m-%d", errors="coerce")
-    return (days - pd.Timestamp(dates.get_epoch())).dt.days
+    epoch = pd.Timestamp(dates.get_epoch())  # type: ignore[no-untyped-call]
+    return (days - epoch).dt.days
 
 
 def _date_ticks(axes: Any, x: pd.Series) -> None:
