@@ -85,9 +85,12 @@ class Limits:
     def describe(self, limit: int, readings: Floats) -> str:
         """`bus 9 at 0.9166 pu (limit 0.93)`, for one case."""
         value, bound = readings[self.readings[limit]], self.bounds[limit]
-        if self.rules[limit].startswith("voltage"):
-            return f"{self.labels[limit]} at {value:.4f} pu (limit {bound:g})"
-        return f"{self.labels[limit]} at {value:.1f}% (limit {bound:g}%)"
+        is_voltage = self.rules[limit].startswith("voltage")
+        digits = 4 if is_voltage else 1
+        digits += 3 * (abs(value - bound) < 10.0**-digits)  # or it might read as held
+        if is_voltage:
+            return f"{self.labels[limit]} at {value:.{digits}f} pu (limit {bound:g})"
+        return f"{self.labels[limit]} at {value:.{digits}f}% (limit {bound:g}%)"
 
     def check(self, readings: Floats) -> Check:
         """The certificate's check over cases × readings. A diverged case fails it."""

@@ -1,7 +1,7 @@
 """The best peak of a household, and the loop that runs `pieces` over a fleet.
 
 An EV's cost is convex and piecewise quadratic in the peak that it allows itself. Each trial gives
-that cost's own piece, so the search ends where two pieces meet, or at the bottom of one.
+that cost's own piece, so the search ends on both sides of a kink, or at the bottom of a piece.
 """
 
 import numpy as np
@@ -97,6 +97,7 @@ def _best_plan(
         peak = _lowest_peak(terms, envelope, owners, ev)
         peak += _STEP_OFF * peak + 1e-300
     low = high = (peak, 0.0, 0.0, 0.0)
+    off = expected = 0.0
     for trial in range(_MOST_TRIALS):
         stretches, is_tight = plan_under_peak(p, terms, envelope, owners, ev, peak)
         if fee == 0 and not with_slopes:
@@ -110,14 +111,21 @@ def _best_plan(
         found, noise = (peak, cost + fee * peak, slope, bend), _ROUNDING * (size + fee * peak)
         if trial > 1 and bend > 0 and abs(slope) <= 10 * _ROUNDING * (p.price_size + fee):
             return stretches, bend
-        if is_kink and abs(found[1] - _on(low, peak)[0]) <= 4 * noise:
-            break
         low, high = (found, high) if slope < 0 else (low, found)
-        if trial > 0 and high[0] - low[0] <= _STEP_OFF * peak:
+        if trial > 0 and high[0] - low[0] <= 3 * off:
             break
-        peak, is_kink = (np.inf, False) if trial == 0 else _next_peak(low, high)
-        if trial > 12 and trial % 2:
+        if trial == 0:
+            peak = np.inf
+        elif is_kink and slope < 0 and abs(found[1] - expected) <= 4 * noise:
+            # The other piece may be another than was thought, so look just past the kink too.
+            peak, is_kink = peak + 2 * off, False
+        elif trial > 16 and trial % 2:
             peak, is_kink = (low[0] + high[0]) / 2, False
+        else:
+            peak, is_kink = _next_peak(low, high)
+            off = max(_STEP_OFF * peak / 10, noise / (high[2] - low[2]))
+            peak = max(peak - off, low[0] + off) if is_kink else peak
+            expected = _on(low, peak)[0]
     return stretches, np.inf
 
 

@@ -41,7 +41,8 @@ class Stays:
                 f"{most_kwh[row]:.4g} between {horizon.span.replace(' to ', ' and ')}: raise its "
                 "power_kw, or lengthen the stay or the horizon."
             )
-        return np.minimum(energy_kwh, most_kwh)
+        drawable_kwh: Floats = np.minimum(energy_kwh, most_kwh)
+        return drawable_kwh
 
     def limits(self, soc: Floats, share_taken: Floats) -> Floats:
         """A limit on the state of charge, once the energy has left with the EV."""

@@ -11,17 +11,12 @@ from ...core.options import Options
 from ...solvers.gateway import solve_model
 from .. import central
 from ..fast import price_search
-from ..fast.passes import TINY_PRICE, Terms
-from ..fast.response import respond
 from ..market import Market
 from ..model import linear_costs, net_kwh, potential_model
 from ..population.fleets import fleet_of
 from ..scenario import AggregativeScenario
 from .setting import Setting
 
-# Shares of the prices' size: a slot's delay, and a curvature far below even that.
-_DELAY = 1e-9
-_BLUR_BESIDE_DELAY = 1e-13
 _BILL_ROUNDING = 1e-10
 
 
@@ -52,22 +47,11 @@ def play_tariff(setting: Setting, algorithm: str, options: Options) -> Floats:
 
 
 def _at_fixed_prices(setting: Setting, algorithm: str, options: Options) -> Floats:
-    market, fleet = setting.market, setting.followers
     if algorithm != "fast":
         model = _tie_model(setting, options)
         solve_model(model, options)
-        return central.read_plans(model, fleet)
-    size = max(np.abs(market.baseline_price + market.fee).max(), market.peak_fee, TINY_PRICE)
-    is_timer, none = setting.tariff.ties == "earliest", np.zeros(fleet.slots)
-    delay = _DELAY * size * np.arange(1, fleet.slots + 1) * is_timer
-    terms = Terms.under(market, market.baseline_price + delay, none)
-    schedule_kwh = np.empty((len(fleet), fleet.slots))
-    respond(
-        terms._replace(blur=_BLUR_BESIDE_DELAY) if is_timer else terms,
-        fleet,
-        schedule_kwh=schedule_kwh,
-    )
-    return schedule_kwh
+        return central.read_plans(model, setting.followers)
+    return setting.cheapest_plans_kwh()
 
 
 def _tie_model(setting: Setting, options: Options) -> pyo.ConcreteModel:

@@ -154,3 +154,21 @@ def test_a_peak_fee_far_above_the_price_of_energy_is_certified(game, driving_kwh
     tariffs = [{"name": "t", "peak_fee": 500, "peak_free_kw": 5, "energy_price": -10}]
     result = evgames.solve(game([-20, 0, 10], 1, ev, tariffs=tariffs), algorithm="fast")
     assert result.certificate.certified
+
+
+@pytest.mark.parametrize("ties", ["earliest", "even"])
+def test_a_cheapest_plan_against_the_rule_for_ties_fails(game, ties):
+    tariffs = [{"name": "t", "energy_price": 30, "ties": ties}]
+    result = evgames.solve(game([40, 25, 20, 0], 0.01, NEEDS_12, tariffs=tariffs))
+    late = evgames.certify(result, {"t_schedule": result.tables["schedule"]})
+    assert "of the cheapest plans" in late.verdict()
+
+
+def test_every_peak_of_a_large_mixed_fleet_is_a_best_one(game):
+    hours = np.arange(24) * np.pi / 12
+    kinds = [{"name": "a", "share": 0.7}, {"name": "b", "share": 0.3, "discharge_kw": 0}]
+    fleet = {"size": 30_000, "discharge_kw": 7, "efficiency": 0.92, "wear_per_mwh": 5}
+    fleet |= {"home_load_kw": 1.5 + np.cos(2 * hours) / 2, "kinds": kinds}
+    tariffs = [{"name": "t", "peak_fee": 0.03, "peak_free_kw": 2, "fee": 3}]
+    price = 30 - 35 * np.sin(hours) + 15 * np.sin(hours) ** 2
+    assert evgames.solve(game(price, 0.5, fleet=fleet, tariffs=tariffs)).certificate.max_gain < 1e-8
