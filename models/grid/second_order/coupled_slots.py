@@ -22,6 +22,7 @@ from ...core.cores import usable_threads
 from .smooth_limits import SmoothLimits
 
 _TEAMS = 8  # fixed, so that sums do not depend on the threads
+_BALANCING_SWEEPS = 3
 _LEAST_WORK_FOR_THREADS = 1e8
 
 
@@ -190,9 +191,9 @@ def _eliminate(
         _complete(matrix[bus], links.node[bus], draw, slots, give, block, border)
         if not inverts:
             continue
-        _copy(np.linalg.inv(block), False, block)
+        _invert(block)
         solved = np.dot(block, border)
-        _copy(np.dot(border.T, solved), True, held_back)
+        _add(np.dot(border.T, solved), held_back)
         border[:] = 0.0
         parent = links.parent[bus]
         if parent >= 0:
@@ -205,10 +206,32 @@ def _eliminate(
 
 
 @inner()
-def _copy(source: Floats, adds: bool, target: Floats) -> None:
+def _add(source: Floats, target: Floats) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
-            target[i, j] = source[i, j] + (target[i, j] if adds else 0.0)
+            target[i, j] += source[i, j]
+
+
+@inner()
+def _invert(block: Floats) -> None:
+    """In place. Entries span twenty orders, so rows and columns are first brought near 1. The
+    result is made symmetric again, or its rounding would grow from bus to bus."""
+    size = len(block)
+    scale, largest = np.ones(size), np.empty(size)
+    for _ in range(_BALANCING_SWEEPS):
+        for i in range(size):
+            largest[i] = 1e-300
+            for j in range(size):
+                largest[i] = max(largest[i], abs(block[i, j]) * scale[j])
+        for i in range(size):
+            scale[i] = np.sqrt(scale[i] / largest[i])
+    for i in range(size):
+        for j in range(size):
+            block[i, j] *= scale[i] * scale[j]
+    inverse = np.linalg.inv(block)
+    for i in range(size):
+        for j in range(size):
+            block[i, j] = (inverse[i, j] + inverse[j, i]) * scale[i] * scale[j] / 2
 
 
 @inner()

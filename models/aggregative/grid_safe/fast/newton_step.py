@@ -15,7 +15,7 @@ from .plan_system import JOINT, PlanSystem
 # the answer, as residuals are always those of the true problem.
 _MOST_GIVE = 1e9  # an EV's sizes for a unit of price
 _LEAST_PLAN_SLACK = 1e-11
-_LEAST_LIMIT_SLACK = 1e-9
+_LEAST_LIMIT_SLACK = 3e-7  # at 1e-9, rounding spoils the prices on ten thousand buses
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,9 @@ class NewtonStep:
         )
 
     @property
-    def primal_error(self) -> float:
-        return max(
-            self.plan_error, float(np.abs(self.infeasibility[self._own :]).max(initial=0)) / 10
-        )
+    def limit_error(self) -> float:
+        """How far the limits' rows are from their slacks, relative to what a step can resolve."""
+        return float(np.abs(self.infeasibility[self._own :]).max(initial=0)) / _LEAST_LIMIT_SLACK
 
     def of_limits(self, rows: Floats) -> Floats:
         """Watched slots × limits' rows."""

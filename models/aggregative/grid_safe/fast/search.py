@@ -108,8 +108,10 @@ class Search:
             return None
         path, best, best_error, best_step = Path(self.problem), None, np.inf, self.steps
         for newton in self._steps(path):
-            residual = max(np.abs(newton.imbalance).max(), newton.primal_error)
-            error = max(path.gap / _LAST_GAP, residual / _LAST_RESIDUAL)
+            residual = max(np.abs(newton.imbalance).max(), newton.plan_error)
+            overshoot = (newton.grid.values / self.problem.limits.per_excess).max(initial=0)
+            error = max(path.gap / _LAST_GAP, residual / _LAST_RESIDUAL, newton.limit_error)
+            error = max(error, 10 * overshoot / min(self.feeder.tolerance, _WIDEST_MARGIN))
             if error < 0.9 * best_error:
                 best_error, best_step = error, self.steps
                 best = self._managed(newton) if error < _USABLE else None
