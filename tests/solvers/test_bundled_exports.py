@@ -13,7 +13,7 @@ from evgames.solvers.compiler import the_objective
 from evgames.solvers.gateway import solve_model
 from evgames.solvers.kinds import Kind
 
-TOO_LARGE = {"denmark", "feeder33", "robustness", "large-day", "oberrhein"}
+TOO_LARGE = {"denmark", "feeder33", "robustness", "large-day", "oberrhein", "town", "v2g"}
 # These take seconds each, and are read back under HYPOTHESIS_PROFILE=deep.
 SLOW = (
     "retailer-420-different-mpec",
@@ -47,6 +47,7 @@ def models():
                         is_quick or os.environ.get("HYPOTHESIS_PROFILE") == "deep"
                     ):
                         yield pytest.param(game.name, case, formulation, overrides, id=name)
+    yield pytest.param("aggregative", "v2g", "qp", {"fleet.size": 5}, id="aggregative-v2g-of-5")
 
 
 @pytest.mark.parametrize(("game", "case", "formulation", "overrides"), list(models()))

@@ -10,7 +10,7 @@ from ...core.clock import MINUTES_PER_DAY, parse_minutes
 from ...core.players import Players
 from ...core.slots import Horizon
 from ..envelope import Days
-from ..scenario import FleetSection, Trip
+from .sections import FleetSection, Trip
 
 SYNTHETIC_DAILY_KM = 36.0
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ...core.arrays import Floats, Ints
 from ..envelope import Days
 from ..fleet import Fleet
-from ..scenario import AggregativeScenario, Belief, FleetSection
+from ..scenario import AggregativeScenario, Belief
 from .driving_days import (
     SYNTHETIC_DAILY_KM,
     days_of_series,
@@ -19,6 +19,7 @@ from .driving_days import (
     surveyed_trips,
     synthetic_trips,
 )
+from .sections import FleetSection
 from .stays import LEAST_BATTERY_KWH, Stays
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import tzinfo
@@ -16,7 +15,7 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.calendar import Calendar
-from ...core.errors import InputError, listing
+from ...core.errors import InputError
 from ...core.fields import Section
 from ...core.limits import MAX_SLOTS, require_within
 from ...core.problems import KeyProblemError
@@ -43,6 +42,7 @@ from ..times.calendar_window import Window
 from ..times.zones import DAY, HOUR, GuessedZone, midnight, named_zone
 from .parsed_files import parsed_once
 from .player_tables import account_for_others, own_columns, read_players
+from .profile_tables import read_profiles
 from .shared_horizon import Survey, date_of
 
 _KEYS_OF_KIND: dict[str, type[PlayersReference]] = {
@@ -51,10 +51,6 @@ _KEYS_OF_KIND: dict[str, type[PlayersReference]] = {
     "trips": TripsReference,
 }
 _OPENING_KEYS = {"file", "sheet", "header_row", "encoding", "separator", "decimal", "where"}
-_UNIT_IN_HEADER = re.compile(  # twice, where a row of units repeats the header's
-    r"(?i)(\s*[(\[][km]?wh?[)\]])?(\s*[(\[（][^()\[\]]*[)\]）]|[\s_/]+(in )?[km]?wh?)$"
-)
-_MOST_NOTES_ON_COLUMNS = 5
 _LONGEST_WHOLE_FILE = 8 * DAY  # a longer series needs a `day`
 
 
@@ -82,34 +78,11 @@ class ScenarioFiles:
         return self._on_horizon(replace(self._history(keys), usual_most=usual_most), keys, unit)
 
     def profiles(self, reference: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys of an `EmbeddedProfiles`. Columns with a unit are power, and others factors."""
         keys = checked(ProfilesReference, reference)
         if keys.column is not None:
             raise KeyProblemError(("column",), "cannot choose among profiles: all are read")
-        found: dict[str, Any] = {"factors": {}, "power_kw": {}}
-        table, said = self._table(keys), len(self.notes)
-        for position, history in enumerate(self._columns(keys)):
-            history = replace(history, unit=None) if keys.unit == "pu" else history
-            name = _UNIT_IN_HEADER.sub("", history.header) if history.unit else history.header
-            if name in found["factors"] or name in found["power_kw"]:
-                raise InputError(f"{table.name} has two columns for {name}: remove one.")
-            kind, unit = ("factors", "") if history.unit is None else ("power_kw", "kW")
-            found[kind][name] = self._on_horizon(history, keys, unit).tolist()
-            said = said if position else len(self.notes)
-        # How the first column was read holds for the others.
-        others = [note for note in self.notes[said:] if not note.startswith("Read ")]
-        self.notes[said:] = others[:_MOST_NOTES_ON_COLUMNS]
-        if len(others) > _MOST_NOTES_ON_COLUMNS:
-            self.notes.append(
-                f"{table.name}: {len(others) - _MOST_NOTES_ON_COLUMNS:,} more such notes."
-            )
-        if empty := [h for h in table.columns if not any(table.text(h).unique().to_pylist())]:
-            self.notes.append(f"{table.name} has no values for {listing(empty)}, so no profile.")
-        self.notes.append(
-            f"{table.name} gave {len(found['power_kw']):,} profiles of power and "
-            f"{len(found['factors']):,} of factors."
-        )
-        return found | {"are_factors_stated": keys.unit == "pu" or keys.peak is not None}
+        table = self._table(keys)
+        return read_profiles(table, self._columns(keys), keys, self._on_horizon)
 
     def _on_horizon(self, history: History, keys: SeriesReference, unit: str) -> Floats:
         if history.timeline is None:
