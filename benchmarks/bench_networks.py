@@ -5,8 +5,8 @@ January 2016 in quarter-hours, and the hourly case has half the nominal load. Ou
 certified command, with loading the network. The peer is a plain loop that sets the loads and calls
 `pandapower.runpp` for each slot, with its Numba path compiled beforehand. The batch power flow is
 that of the rural winter day without EVs, best of three, beside power-grid-model's Newton-Raphson
-method for the same slots. Both have their model ready, use one core, and give voltages and
-loadings.
+method for the same slots. Its supply has an impedance, which ours has not. Both have their model
+ready, use one core, and give voltages and loadings.
 """
 
 import json
@@ -62,6 +62,7 @@ def batch_flow(feeder: Feeder, network: str) -> str:
     from power_grid_model_io.converters import PandaPowerConverter
 
     net, converter, slots = load_network(network), PandaPowerConverter(), len(feeder.profiles)
+    net.trafo = net.trafo.drop(columns="vector_group")  # empty, which the converter cannot read
     data, _ = converter.load_input_data(net, make_extra_info=False)
     updates = {}
     for table, component, name in (("load", "sym_load", "const_power"), ("sgen", "sym_gen", None)):
