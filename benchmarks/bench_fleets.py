@@ -31,7 +31,7 @@ def command(case: str, *keys: str, flags: tuple[str, ...] = ()) -> Measurement:
 
 
 def commands() -> str:
-    command("town", "fleet.size=1000", *DISCHARGING)  # fills Numba's cache
+    command("feeder33", "fleet.size=700", "fleet.discharge_kw=5")  # fills Numba's cache
     rows = []
 
     def compare(label: str, measured: Measurement, base: Measurement, target: str) -> None:

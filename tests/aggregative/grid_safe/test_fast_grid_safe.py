@@ -1,5 +1,7 @@
 """The interior-point method against the Pyomo model, on radial and meshed networks."""
 
+import os
+
 import numpy as np
 import pandapower
 import pyomo.environ as pyo
@@ -183,3 +185,12 @@ def test_an_ev_that_cycles_with_no_room_in_its_battery(game):
     result = evgames.solve(game([-20, -10, -20], [0, 9, 9], ev, grid=grid), algorithm="fast")
     assert result.certificate.certified
     assert result.metrics["cycled_mwh"] > 0 < result.metrics["surcharge_max"]
+
+
+@pytest.mark.skipif(os.environ.get("HYPOTHESIS_PROFILE") != "deep", reason="takes minutes")
+def test_a_town_that_discharges_settles():
+    fleet = {"size": 1000, "discharge_kw": 10, "efficiency": 0.95, "wear_per_mwh": 2}
+    overrides = {f"fleet.{key}": value for key, value in fleet.items()} | {"tariffs": []}
+    assert evgames.solve(
+        evgames.load("aggregative", "town", overrides=overrides)
+    ).certificate.certified

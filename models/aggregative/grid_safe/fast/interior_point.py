@@ -21,6 +21,7 @@ MAX_FACTOR_CELLS = 1_000_000_000  # 8 GB
 _FIRST_SLACK = 0.3
 _FIRST_GAP = 0.03
 _CORRECTORS = 2
+_SHORT_STEP = 0.3
 _HALVINGS = 40
 
 
@@ -98,6 +99,10 @@ class Path:
             if (longer := self._longest(trial)) < 1.02 * length:
                 break
             step, length = trial, longer
+        if max(length, self.length) < _SHORT_STEP:
+            # Mehrotra's correction can throw one row back and forth for ever. This has none.
+            centring = toward(self.gap * self.weights / 2 - point.slack * point.multiplier)
+            step = centring if self._longest(centring) > length else step
         return step
 
     def _with_relief(self, newton: NewtonStep, step: Iterate, per_relief: Iterate) -> Iterate:
@@ -117,7 +122,9 @@ class Path:
             (step.slack / self.point.slack).min(initial=0),
             (step.multiplier / self.point.multiplier).min(initial=0),
         )
-        return float(min(1.0, -0.995 / min(fastest, -1e-300)))
+        # The row that cuts a step short must not be left hard against its bound.
+        to_edge = -1 / min(fastest, -1e-300)
+        return float(min(1.0, to_edge * (0.995 if to_edge > 0.8 else 0.9)))
 
     def _advance(self, step: Iterate) -> None:
         problem, length, broken = self.problem, self._longest(step), set[int]()
