@@ -174,7 +174,7 @@ class ScenarioFiles:
             if day is None or columns[0].calendar != "dates":
                 return True
             first, end = wall_span(columns[0], columns[0].local_zone)
-            return first <= midnight(day) < end
+            return bool(first <= midnight(day) < end)
 
         if (identity := f"{reading} {day}") not in self._histories:
             self._histories[identity] = [
