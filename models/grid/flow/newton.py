@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pandapower.pypower.idx_bus import CID_P, CID_Q, CZD_P, CZD_Q
 from scipy import sparse
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.compiled import compiled
 from .block_lu import Elimination, factorise, solve
 
@@ -65,6 +65,9 @@ class Draws(NamedTuple):
     constant: Phasors
     demand: Phasors
     """At 1 pu. It follows the voltage by its bus's shares."""
+
+    def take(self, cases: Ints | slice) -> "Draws":
+        return Draws(self.constant[cases], self.demand[cases])
 
 
 def voltages(equations: Equations, draws: Draws, start: Phasors | None = None) -> Phasors:

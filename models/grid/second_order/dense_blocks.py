@@ -1,120 +1,110 @@
-"""Arithmetic on a bus's dense block, whose side is four times the number of slots.
+"""Arithmetic on a bus's block: a symmetric matrix, kept as the tiles of its lower triangle.
 
-At these sizes LAPACK's inverse takes two to four times as long as the one here.
+Its first rows of tiles are the border, with four of the common prices in each. Then comes a row
+for each slot.
 """
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
 from ...core.compiled import inner
+from .tiles import (
+    IDENTITY,
+    ZERO,
+    Four,
+    applied,
+    inverse,
+    load,
+    negated,
+    product,
+    small,
+    store,
+    symmetric,
+    transposed,
+)
 
-_BALANCING_SWEEPS = 3
-
-_loop = inner(error_model="numpy", fastmath={"contract", "reassoc", "nsz"}, _nrt=False)
+_loop = inner(error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
-@inner(error_model="numpy")
-def invert(block: Floats, spare: Floats) -> None:
-    """In place, for a symmetric block. Entries span twenty orders, so rows and columns are first
-    brought near 1. The result is made symmetric again, or its rounding would grow from bus to bus.
+@small
+def before(row: int) -> int:
+    """The number of tiles in the rows above."""
+    return row * (row + 1) // 2
+
+
+def unpacked(block: Floats, rows: int) -> Floats:
+    """The whole matrix, of the block's first `rows` of tiles."""
+    tiles, (i, j) = np.empty((rows, rows, 4, 4)), np.tril_indices(rows)
+    tiles[i, j] = block[: len(i)].reshape(-1, 4, 4)
+    tiles[j, i] = tiles[i, j].transpose(0, 2, 1)
+    return tiles.transpose(0, 2, 1, 3).reshape(4 * rows, 4 * rows)
+
+
+@_loop
+def sweep(block: Floats, border: int, rows: int, pivot_row: Floats, room: Floats) -> None:
+    """Turn [[C, Bᵀ], [B, K]] into [[C − BᵀK⁻¹B, BᵀK⁻¹], [K⁻¹B, −K⁻¹]], a slot at a time.
+
+    No search for pivots is needed across slots: with some slots held still, the rest is a convex
+    problem of its own, and its matrix is regular.
     """
-    size = len(block)
-    room, row_of = np.empty((10, size)), np.empty(size, np.int64)
-    scale = room[8]
-    _balance(block, scale, room[9], spare)
-    _gauss_jordan(spare, row_of, room)
-    for i in range(size):
-        for j in range(size):
-            block[i, row_of[j]] = spare[i, j]
-    for i in range(size):
+    for k in range(border, rows):
+        # Any skew that rounding left would grow from slot to slot.
+        pivot = symmetric(load(block, before(k) + k))
+        minus_inverse = negated(inverse(pivot, room))
+        for j in range(k):
+            store(pivot_row, j, load(block, before(k) + j))
+        for j in range(k, rows):
+            store(pivot_row, j, transposed(load(block, before(j) + k)))
+        for i in range(rows):
+            if i == k:
+                continue
+            own = transposed(load(pivot_row, i))
+            factor = product(own, minus_inverse, ZERO)
+            # One correction makes that as good as a solve, also beside a very stiff limit.
+            factor = product(product(factor, pivot, own), minus_inverse, factor)
+            first = before(i)
+            for j in range(i + 1):
+                store(block, first + j, product(factor, load(pivot_row, j), load(block, first + j)))
+            if i > k:
+                store(block, first + k, negated(factor))
+            else:
+                store(block, before(k) + i, transposed(negated(factor)))
+        store(block, before(k) + k, minus_inverse)
+
+
+@_loop
+def pass_on(swept: Floats, border: int, link: Floats, parent: Floats, room: Floats) -> None:
+    """parent += E × swept × Eᵀ, where E is 1 on the border, and −link in each slot."""
+    for j in range(border + len(link)):
+        store(room, j, IDENTITY if j < border else negated(transposed(load(link, j - border))))
+    for i in range(border + len(link)):
+        left, first = transposed(load(room, i)), before(i)
         for j in range(i + 1):
-            block[i, j] = block[j, i] = (block[i, j] + block[j, i]) * scale[i] * scale[j] / 2
+            half = product(left, load(swept, first + j), ZERO)
+            store(parent, first + j, product(half, load(room, j), load(parent, first + j)))
+
+
+@small
+def four(x: Floats, row: int) -> Four:
+    return x[row, 0], x[row, 1], x[row, 2], x[row, 3]
+
+
+@small
+def put(x: Floats, row: int, values: Four) -> None:
+    x[row, 0], x[row, 1], x[row, 2], x[row, 3] = values
 
 
 @_loop
-def _balance(block: Floats, scale: Floats, largest: Floats, balanced: Floats) -> None:
-    size = len(block)
-    for i in range(size):
-        scale[i] = 1.0
-    for _ in range(_BALANCING_SWEEPS):
-        for j in range(size):
-            largest[j] = 1e-300
-        for i in range(size):
-            weight = scale[i]
-            for j in range(size):
-                entry = abs(block[i, j]) * weight
-                largest[j] = entry if entry > largest[j] else largest[j]
-        for j in range(size):
-            scale[j] = np.sqrt(scale[j] / largest[j])
-    for i in range(size):
-        weight = scale[i]
-        for j in range(size):
-            balanced[i, j] = block[i, j] * weight * scale[j]
-
-
-@_loop
-def _gauss_jordan(a: Floats, row_of: Ints, room: Floats) -> None:
-    """With row pivoting, four columns at a time. Column j ends as the inverse's `row_of[j]`."""
-    size = len(a)
-    for i in range(size):
-        row_of[i] = i
-    for first in range(0, size, 4):
-        for i in range(size):
-            for c in range(4):
-                room[c, i] = a[i, first + c]
-        for c in range(4):
-            _pivot(a, row_of, room, c, first + c)
-        for c in range(4):
-            for j in range(size):
-                room[4 + c, j], a[first + c, j] = a[first + c, j], 0.0
-        for i in range(size):
-            w, x, y, z = room[0, i], room[1, i], room[2, i], room[3, i]
-            for j in range(size):
-                a[i, j] += w * room[4, j] + x * room[5, j] + y * room[6, j] + z * room[7, j]
-            a[i, first], a[i, first + 1], a[i, first + 2], a[i, first + 3] = w, x, y, z
-
-
-@_loop
-def _pivot(a: Floats, row_of: Ints, columns: Floats, c: int, row: int) -> None:
-    """Bring the largest entry of `columns[c]` to `row`, and eliminate within the four columns."""
-    size, best, largest = len(a), row, 0.0
-    for i in range(row, size):
-        if abs(columns[c, i]) > largest:
-            best, largest = i, abs(columns[c, i])
-    row_of[row], row_of[best] = row_of[best], row_of[row]
-    for j in range(size if best != row else 0):
-        a[row, j], a[best, j] = a[best, j], a[row, j]
-    for other in range(4):
-        columns[other, row], columns[other, best] = columns[other, best], columns[other, row]
-    reciprocal = 1 / columns[c, row]
-    for other in range(4):
-        if other != c:
-            factor = columns[other, row] * reciprocal
-            for i in range(size):
-                columns[other, i] -= factor * columns[c, i]
-            columns[other, row] = factor
-    for i in range(size):
-        columns[c, i] *= -reciprocal
-    columns[c, row] = reciprocal
-
-
-@_loop
-def add_product(link: Floats, sign: float, dense: Floats, target: Floats) -> None:
-    """target += sign × link × dense. `link` is 4 × 4 × slots, and joins equal slots."""
-    n = link.shape[2]
-    for s in range(n):
-        for a in range(4):
-            w, x, y, z = link[a, 0, s], link[a, 1, s], link[a, 2, s], link[a, 3, s]
-            for j in range(dense.shape[1]):
-                upper = w * dense[s, j] + x * dense[n + s, j]
-                target[a * n + s, j] += sign * (
-                    upper + y * dense[2 * n + s, j] + z * dense[3 * n + s, j]
-                )
-
-
-@_loop
-def transpose(source: Floats, target: Floats) -> None:
-    """The target's old entries are lost, and the source is left all zeros."""
-    for i in range(len(source)):
-        for j in range(len(source)):
-            target[i, j], source[j, i] = source[j, i], 0.0
+def multiply(kept: Floats, border: int, x: Floats, y: Floats) -> None:
+    """y = block × x, without the corner C. `kept` is the block from the slots' rows on."""
+    none, at = (0.0, 0.0, 0.0, 0.0), 0
+    for i in range(border):
+        put(y, i, none)
+    for i in range(border, len(x)):
+        own, total = four(x, i), none
+        for j in range(i):
+            tile = load(kept, at + j)
+            total = applied(tile, four(x, j), total)
+            put(y, j, applied(transposed(tile), own, four(y, j)))
+        put(y, i, applied(load(kept, at + i), own, total))
+        at += i + 1

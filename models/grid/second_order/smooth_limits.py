@@ -5,6 +5,7 @@ gauge's phasor as a share of its bound. Loads are kWh in a slot, at `nodes`: the
 of the charging points once closed switches have joined them.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import compiled, inner
+from ...core.cores import in_parts
 from ..daily_profiles import KW_PER_MW
 from ..feeder import Feeder
 from ..flow.newton import Draws, Jacobian, Phasors, voltages
@@ -46,29 +48,50 @@ class SmoothLimits:
         self.per_excess = self.sign / (weights * bounds)
         self.is_concave = is_voltage & (weights > 0)
         self.buses, self.weights = meters.buses[gauge], meters.weights[gauge] / bounds[:, None]
-        self.aim = self.per_excess * aim[:, self.limit]
+        self.aim = self.per_excess * aim.take(self.limit, axis=1)
         pairs = self.buses[:, [0, 0, 1, 1]].ravel(), self.buses[:, [0, 1, 0, 1]].ravel()
         self.entries = self.equations.plan.entries(*pairs).reshape(-1, 2, 2)
 
     def at(self, load_kwh: Floats, near: "GridState | None" = None) -> "GridState":
         """`load_kwh` is slots × nodes."""
-        constant = self._own.constant.copy()
-        constant[:, self.nodes] += load_kwh * (self.draw @ [1, 1j] / self.kwh_per_pu)
-        draws = Draws(constant, self._own.demand)
-        voltage = voltages(self.equations, draws, None if near is None else near.voltage)
-        values = _values(self.buses, self.weights, self.sign, voltage) - self.aim
-        return GridState(self, draws, voltage, values)
+        draws = Draws(np.empty_like(self._own.constant), self._own.demand)
+        voltage, excess = np.empty_like(draws.constant), np.empty(len(load_kwh))
+        per_kwh = self.draw @ [1, 1j] / self.kwh_per_pu
+
+        def solve(part: slice) -> None:
+            draws.constant[part] = self._own.constant[part]
+            _add_load(
+                self.nodes, per_kwh, np.ascontiguousarray(load_kwh[part]), draws.constant[part]
+            )
+            start = None if near is None else near.voltage[part]
+            voltage[part] = voltages(self.equations, draws.take(part), start)
+            values = _values(self.buses, self.weights, self.sign, self.aim[part], voltage[part])
+            excess[part] = (values / self.per_excess).max(axis=1, initial=-np.inf)
+            excess[part][np.isnan(voltage[part, 0])] = np.nan
+
+        in_parts(solve, *voltage.shape)
+        return GridState(self, draws, voltage, self.aim, excess)
 
 
+@dataclass
 class GridState:
-    """The rows at one load, slots × rows. A slot whose flow diverges is all NaN."""
+    """The network at one load, in some slots."""
 
-    def __init__(self, rows: SmoothLimits, draws: Draws, voltage: Phasors, values: Floats) -> None:
-        self.rows, self.draws, self.voltage, self.values = rows, draws, voltage, values
+    rows: SmoothLimits
+    draws: Draws
+    voltage: Phasors
+    aim: Floats
+    excess: Floats
+    """Each slot's largest, beyond the aim. It is NaN where the flow diverges."""
 
     def take(self, slots: Ints) -> "GridState":
-        draws = Draws(*(part[slots] for part in self.draws))
-        return GridState(self.rows, draws, self.voltage[slots], self.values[slots])
+        parts = self.voltage[slots], self.aim[slots], self.excess[slots]
+        return GridState(self.rows, self.draws.take(slots), *parts)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Slots × rows."""
+        return _values(self.rows.buses, self.rows.weights, self.rows.sign, self.aim, self.voltage)
 
     @cached_property
     def jacobian(self) -> Jacobian:
@@ -100,7 +123,7 @@ class GridState:
         return prices
 
     def newton_matrix(self, multipliers: Floats, stiffness: Floats) -> Floats:
-        """[[H, Jᵀ], [J, 0]] as entries × 4 × 4 × slots, with the balances in kWh.
+        """[[H, Jᵀ], [J, 0]] as entries × slots × a tile, with the balances in kWh.
 
         H is the Hessian of the Lagrangian, plus stiffness × gradient × gradientᵀ for each row.
         An upper voltage limit curves the wrong way, and adds no curvature.
@@ -122,21 +145,28 @@ class GridState:
         hessian[:, : size.shape[1], 0, 0] += np.einsum("sbk,sbk->sb", adjoint * demand, bend)
         hessian *= equations.is_free[plan.rows, :, None] & equations.is_free[plan.columns, None, :]
 
-        matrix = np.zeros((len(plan.rows), 4, 4, len(self.voltage)))
-        matrix[:, :2, :2] = hessian.transpose(1, 2, 3, 0)
-        matrix[:, 2:, :2] = self.jacobian.blocks.transpose(1, 2, 3, 0) * rows.kwh_per_pu
-        matrix[:, :2, 2:] = matrix[plan.mirrored(), 2:, :2].transpose(0, 2, 1, 3)
-        return matrix
+        matrix = np.zeros((len(plan.rows), len(self.voltage), 4, 4))
+        matrix[..., :2, :2] = hessian.transpose(1, 0, 2, 3)
+        matrix[..., 2:, :2] = self.jacobian.blocks.transpose(1, 0, 2, 3) * rows.kwh_per_pu
+        matrix[..., :2, 2:] = matrix[plan.mirrored(), :, 2:, :2].transpose(0, 1, 3, 2)
+        return matrix.reshape(len(matrix), -1, 16)
 
 
 @compiled()
-def _values(buses: Ints, weights: Phasors, sign: Floats, voltage: Phasors) -> Floats:
+def _add_load(nodes: Ints, per_kwh: Phasors, load_kwh: Floats, draws: Phasors) -> None:
+    for slot in range(len(draws)):
+        for node in range(len(nodes)):
+            draws[slot, nodes[node]] += per_kwh[node] * load_kwh[slot, node]
+
+
+@compiled()
+def _values(buses: Ints, weights: Phasors, sign: Floats, aim: Floats, voltage: Phasors) -> Floats:
     values = np.empty((len(voltage), len(sign)))
     for slot in range(len(voltage)):
         for row in range(len(sign)):
             w = weights[row, 0] * voltage[slot, buses[row, 0]]
             w += weights[row, 1] * voltage[slot, buses[row, 1]]
-            values[slot, row] = sign[row] * (w.real**2 + w.imag**2 - 1) / 2
+            values[slot, row] = sign[row] * (w.real**2 + w.imag**2 - 1) / 2 - aim[slot, row]
     return values
 
 

@@ -5,14 +5,16 @@ is nearly linear, so it is the limits' curvature, their losses, that decides who
 first, and each step includes it. A slot's limits join the problem once a step would break one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.limits import require_within
+from ....grid.second_order.coupled_slots import factor_cells
 from ....grid.second_order.smooth_limits import GridState
+from .complementarity import aim_at, correct, fastest_fall, over_rows, total_gap
 from .newton_step import Iterate, NewtonStep, Problem
 
 MAX_FACTOR_CELLS = 1_000_000_000  # 8 GB
@@ -32,11 +34,11 @@ class Path:
         self.problem, self.seeks_relief = problem, seeks_relief
         rows, plans = problem.plan_rows, problem.plan_rows.start.copy()
         for _ in range(_HALVINGS):
-            self.state = problem.limits.at(problem.load_kwh(plans))
-            if not np.isnan(self.state.values).any():
+            self.state = problem.limits.at(problem.load_kwh(rows.net_kwh(plans)))
+            if not np.isnan(self.state.excess).any():
                 break
             plans /= 2
-        self.weights = rows.size_kwh[rows.ev]
+        self.weights = rows.row_size_kwh
         self._limit_weight = float(np.mean(problem.fleet.count * rows.size_kwh))
         slack = np.maximum(np.abs(rows.values(plans)), _FIRST_SLACK * self.weights)
         self.point = Iterate(plans, slack, _FIRST_GAP * self.weights / slack)
@@ -44,9 +46,7 @@ class Path:
         self.length = 1.0
         if seeks_relief:
             self.point.relief = float(((self.state.values + 0.1) / problem.limits.per_excess).max())
-            self._watch(
-                np.array([np.argmin(self._room(self.state, self.point).min(axis=1))]), _FIRST_GAP
-            )
+            self._watch(np.array([np.argmax(self.state.excess)]), _FIRST_GAP)
         self._watch(self._newly_broken(self.state, self.point), _FIRST_GAP)
 
     def follow(self) -> Iterator[NewtonStep]:
@@ -64,44 +64,41 @@ class Path:
     @property
     def gap(self) -> float:
         """The mean of slack × multiplier, each relative to the size of its own EV."""
-        return self._gap(self.point.slack, self.point.multiplier)
+        return self._gap_after(self.point, 0.0)
 
-    def _gap(self, slack: Floats, multiplier: Floats) -> float:
-        return float(slack @ (multiplier / self.weights)) / max(len(slack), 1)
+    def _gap_after(self, step: Iterate, length: float) -> float:
+        parts = over_rows(total_gap, *self._rows(step), length, self.weights)
+        return sum(parts) / max(len(self.weights), 1)
+
+    def _rows(self, step: Iterate) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.point.slack, self.point.multiplier, step.slack, step.multiplier
 
     def _step(self, newton: NewtonStep) -> Iterate:
-        point, per_relief = self.point, newton.per_relief() if self.seeks_relief else None
+        per_relief = newton.per_relief() if self.seeks_relief else None
+        products, gap = np.empty_like(self.weights), self.gap
 
-        def toward(products: Floats) -> Iterate:
+        def toward(
+            rule: Callable[..., None], step: Iterate, length: float, target: float
+        ) -> Iterate:
+            over_rows(rule, *self._rows(step), length, self.weights, target, products)
             step = newton.toward(products)
             return step if per_relief is None else self._with_relief(newton, step, per_relief)
 
-        products = -point.slack * point.multiplier
-        step = toward(products)
+        step = toward(aim_at, self.point, 0.0, 0.0)
         length = self._longest(step)
-        left = self._gap(
-            point.slack + length * step.slack, point.multiplier + length * step.multiplier
-        )
-        target = max((left / self.gap) ** 3, 0.001) * self.gap * self.weights
-        products += target - length * step.slack * step.multiplier
-        step = toward(products)
+        target = max((self._gap_after(step, length) / gap) ** 3, 0.001) * gap
+        step = toward(aim_at, step, length, target)
         length = self._longest(step)
-        for _ in range(_CORRECTORS):  # Gondzio's: move the products that block a longer step
+        for _ in range(_CORRECTORS):
             if length > 0.8:
                 break
-            aim = min(1.5 * length + 0.2, 1.0)
-            reached = (point.slack + aim * step.slack) * (point.multiplier + aim * step.multiplier)
-            products += (
-                np.maximum(np.clip(reached, 0.1 * target, 10 * target) - reached, -10 * target)
-                / aim
-            )
-            trial = toward(products)
+            trial = toward(correct, step, min(1.5 * length + 0.2, 1.0), target)
             if (longer := self._longest(trial)) < 1.02 * length:
                 break
             step, length = trial, longer
         if max(length, self.length) < _SHORT_STEP:
             # Mehrotra's correction can throw one row back and forth for ever. This has none.
-            centring = toward(self.gap * self.weights / 2 - point.slack * point.multiplier)
+            centring = toward(aim_at, self.point, 0.0, gap / 2)
             step = centring if self._longest(centring) > length else step
         return step
 
@@ -118,23 +115,20 @@ class Path:
         return _moved(step, replace(per_relief, relief=1.0), relief)
 
     def _longest(self, step: Iterate) -> float:
-        fastest = min(
-            (step.slack / self.point.slack).min(initial=0),
-            (step.multiplier / self.point.multiplier).min(initial=0),
-        )
+        fall = max(over_rows(fastest_fall, *self._rows(step)), default=0.0)
         # The row that cuts a step short must not be left hard against its bound.
-        to_edge = -1 / min(fastest, -1e-300)
-        return float(min(1.0, to_edge * (0.995 if to_edge > 0.8 else 0.9)))
+        to_edge = 1 / max(fall, 1e-300)
+        return min(1.0, to_edge * (0.995 if to_edge > 0.8 else 0.9))
 
     def _advance(self, step: Iterate) -> None:
         problem, length, broken = self.problem, self._longest(step), set[int]()
         for _ in range(_HALVINGS):
             point = _moved(self.point, step, length)
-            state = problem.limits.at(problem.load_kwh(point.plans), self.state)
+            load_kwh = problem.load_kwh(problem.plan_rows.net_kwh(point.plans))
+            state = problem.limits.at(load_kwh, self.state)
             slots = self._newly_broken(state, point)
             broken |= set(slots.tolist())
-            room = self._room(state, point)
-            if not np.isnan(room).any() and (room[slots] > 0).all():
+            if not len(slots) and not np.isnan(state.excess).any():
                 break
             length /= 2
         else:
@@ -142,7 +136,8 @@ class Path:
             return
         problem.plan_rows.settle(point.plans)
         # A row far from its limit bends away from its tangent, which must not count as an error.
-        slack, room = point.slack[len(problem.plan_rows.ev) :], room[self.watched].ravel()
+        slack = point.slack[len(problem.plan_rows) :]
+        room = self._room(state.take(self.watched), point).ravel()
         np.copyto(slack, room, where=(room > slack / 2) & (room < 2 * slack))
         self.point, self.state, self.length = point, state, length
         self._watch(np.array(sorted(broken), dtype=np.int64), self.gap)
@@ -152,20 +147,19 @@ class Path:
         return room
 
     def _newly_broken(self, state: GridState, point: Iterate) -> Ints:
-        is_broken = ~(self._room(state, point) > 0).all(axis=1)
-        return np.setdiff1d(np.flatnonzero(is_broken), self.watched)
+        return np.setdiff1d(np.flatnonzero(~(state.excess < point.relief)), self.watched)
 
     def _watch(self, slots: Ints, gap: float) -> None:
         if not len(slots):
             return
         self.watched = np.append(self.watched, slots)
         require_within(
-            self.problem.forest.cells(len(self.watched)),
+            factor_cells(self.problem.forest, len(self.watched)),
             MAX_FACTOR_CELLS,
             f"numbers for this network's {len(self.watched)} congested slots",
             "use longer slots, or a shorter horizon",
         )
-        room = self._room(self.state, self.point)[slots].ravel()
+        room = self._room(self.state.take(slots), self.point).ravel()
         slack = np.where(room > 0, np.maximum(room, 1e-3), np.maximum(-room, 0.1))
         self.weights = np.append(self.weights, np.full(len(slack), self._limit_weight))
         self.point.slack = np.append(self.point.slack, slack)

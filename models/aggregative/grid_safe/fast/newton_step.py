@@ -1,15 +1,19 @@
 """One linearisation of the grid-safe problem, and the steps that it gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ....core.arrays import Floats, Ints
-from ....grid.second_order.coupled_slots import Factors, Forest
+from ....grid.second_order.coupled_slots import Factors, Give
+from ....grid.second_order.forest import Forest
 from ....grid.second_order.smooth_limits import GridState, SmoothLimits
 from ...fleet import Fleet
-from .plan_rows import BOUGHT, SOLD, PlanRows
-from .plan_system import JOINT, PlanSystem
+from .complementarity import follow, over_rows, push
+from .plan_rows import PlanRows
+from .plan_system import PlanSystem
 
 # These bound the condition of Newton's system. They slow the last steps a little, and do not move
 # the answer, as residuals are always those of the true problem.
@@ -17,6 +21,8 @@ _MOST_GIVE = 1e9  # an EV's sizes for a unit of price
 _USUAL_OWN_EFFECT, _FINEST = 1e-7, 1e-3
 _LEAST_PLAN_SLACK = 1e-11
 _LEAST_LIMIT_SLACK = 3e-7  # at 1e-9, rounding spoils the prices on ten thousand buses
+# A step leaves out the market's response in slots where it adds up to this share of the EVs'.
+_SLIGHT_RESPONSE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,12 +46,16 @@ class Problem:
         own_effect = self.slope.min() * self.plan_rows.size_kwh.min()
         return float(np.clip(own_effect / _USUAL_OWN_EFFECT, _FINEST, 1)) if own_effect else 1.0
 
-    def load_kwh(self, plans: Floats) -> Floats:
-        """Slots × nodes."""
-        at_points = self.fleet.bus_load_kwh(self.plan_rows.net_kwh(plans))
-        load_kwh = np.zeros((len(self.limits.nodes), self.fleet.slots))
-        np.add.at(load_kwh, self.limits.node_of_point, at_points)
-        return load_kwh.T
+    @cached_property
+    def _at_nodes(self) -> sparse.csr_array:
+        evs = len(self.fleet)
+        entries = self.fleet.count, (self.node, np.arange(evs))
+        return sparse.csr_array(entries, (len(self.limits.nodes), evs))
+
+    def load_kwh(self, net_kwh: Floats) -> Floats:
+        """Slots × nodes, from EVs × slots."""
+        load_kwh: Floats = (self._at_nodes @ net_kwh).T
+        return load_kwh
 
 
 @dataclass
@@ -64,7 +74,7 @@ class NewtonStep:
     def __init__(self, problem: Problem, point: Iterate, watched: Ints, grid: GridState) -> None:
         """`grid` is the state in the watched slots."""
         self.problem, self.point, self.watched, self.grid = problem, point, watched, grid
-        rows, self._own = problem.plan_rows, len(problem.plan_rows.ev)
+        rows, self._own = problem.plan_rows, len(problem.plan_rows)
         self.surcharge = np.zeros((problem.fleet.slots, len(problem.limits.nodes)))
         self.surcharge[watched] = grid.prices(self.of_limits(point.multiplier))
         net_kwh = rows.net_kwh(point.plans)
@@ -77,10 +87,8 @@ class NewtonStep:
     @property
     def plan_error(self) -> float:
         """How far the EVs' own rows are from their slacks, relative to each EV's size."""
-        rows = self.problem.plan_rows
-        return float(
-            (np.abs(self.infeasibility[: self._own]) / rows.size_kwh[rows.ev]).max(initial=0)
-        )
+        size_kwh = self.problem.plan_rows.row_size_kwh
+        return float((np.abs(self.infeasibility[: self._own]) / size_kwh).max(initial=0))
 
     @property
     def limit_error(self) -> float:
@@ -94,20 +102,26 @@ class NewtonStep:
     def factorise(self) -> None:
         problem, rows, point = self.problem, self.problem.plan_rows, self.point
         self._padded = point.slack.copy()
-        self._padded[: self._own] += _LEAST_PLAN_SLACK * rows.size_kwh[rows.ev]
+        self._padded[: self._own] += _LEAST_PLAN_SLACK * rows.row_size_kwh
         # At the edge of what a network hosts, surcharges and so stiffnesses are many times larger.
         self._padded[self._own :] += _LEAST_LIMIT_SLACK * np.abs(self.surcharge).max(initial=1)
         self._stiffness = stiffness = point.multiplier / self._padded
         least = problem.fineness / (_MOST_GIVE * rows.size_kwh)
         self._plans = PlanSystem(rows, stiffness[: self._own], problem.slope, least)
-        self._give, total = self._plans.give(
-            problem.fleet.count, problem.node, len(problem.limits.nodes), self.watched
+        response = problem.slope * self._plans.most_give(problem.fleet.count)
+        weakest = np.argsort(response)
+        self._common = np.sort(weakest[np.cumsum(response[weakest]) > _SLIGHT_RESPONSE])
+        slots = np.union1d(self.watched, self._common)
+        own, common = np.searchsorted(slots, self.watched), np.searchsorted(slots, self._common)
+        give_kwh, total = self._plans.give(
+            problem.fleet.count, problem.node, len(problem.limits.nodes), slots, own
         )
+        total = total[np.ix_(common, common)]
         if len(self.watched):
             matrix = self.grid.newton_matrix(*map(self.of_limits, (point.multiplier, stiffness)))
-            self._network = Factors(problem.forest, matrix, self.watched, self._give)
+            self._network = Factors(problem.forest, matrix, Give(give_kwh, own, common))
             total += self._network.held_back
-        self._market = np.eye(len(total)) + problem.slope[:, None] * total
+        self._market = np.eye(len(total)) + problem.slope[self._common, None] * total
 
     def toward(self, products: Floats) -> Iterate:
         """The step that meets all equations, and changes each slack × multiplier by `products`."""
@@ -120,36 +134,34 @@ class NewtonStep:
         return self._solve(0 * self.imbalance, room, 0 * room)
 
     def _solve(self, imbalance: Floats, infeasibility: Floats, products: Floats) -> Iterate:
-        problem, rows, point = self.problem, self.problem.plan_rows, self.point
-        pushes = (products - point.multiplier * infeasibility) / self._padded
-        forces = self._plans.forces(imbalance, pushes[: self._own])
-        price, unknowns = self._prices(problem.load_kwh(self._plans.step(forces)), pushes)
-        price = price.T[problem.node]
-        forces[BOUGHT] -= price
-        if rows.sells:
-            forces[SOLD] += price
-        plans = self._plans.step(forces)
-        change = np.append(self._plans.change(plans), -self.grid.change(unknowns))
-        multiplier = pushes - self._stiffness * change
-        return Iterate(
-            plans[:JOINT], (products - point.slack * multiplier) / point.multiplier, multiplier
-        )
+        problem, point = self.problem, self.point
+        pushes, change = np.empty_like(products), np.empty_like(products)
+        over_rows(push, products, point.multiplier, infeasibility, self._padded, pushes)
+        load_kwh = problem.load_kwh(self._plans.net_kwh(imbalance, pushes))
+        price, unknowns = self._prices(load_kwh, pushes)
+        plans = self._plans.step(imbalance, pushes, price, problem.node, change)
+        self.of_limits(change)[:] = -self.grid.change(unknowns)
+        over_rows(follow, products, point.slack, point.multiplier, self._stiffness, pushes, change)
+        return Iterate(plans, slack=change, multiplier=pushes)
 
     def _prices(self, load_kwh: Floats, pushes: Floats) -> tuple[Floats, Floats]:
-        """The change in each node's price, market and surcharge together, and in the voltages.
-        `load_kwh` is the change in load at unchanged prices."""
-        slope, total_kwh = self.problem.slope, load_kwh.sum(axis=1)
-        price, forces = np.zeros_like(load_kwh), -self.grid.gradient(self.of_limits(pushes))
-        if not len(self.watched):
-            return price + np.linalg.solve(self._market, slope * total_kwh)[:, None], forces
-        unknowns, surcharge = self._network.solve(forces, load_kwh[self.watched])
-        if not slope.any():
-            price[self.watched] = surcharge
-            return price, unknowns
-        total_kwh -= surcharge.T.ravel() @ self._give.reshape(-1, len(slope))
-        market = np.linalg.solve(self._market, slope * total_kwh)
-        lost_kwh = (self._give.reshape(-1, len(slope)) @ market).reshape(-1, len(self.watched)).T
-        unknowns, price[self.watched] = self._network.solve(
-            forces, load_kwh[self.watched] - lost_kwh
+        """The change in the prices, market and surcharge together, as nodes × slots, and in the
+        voltages. `load_kwh` is the change in load at unchanged prices."""
+        slope, total_kwh = self.problem.slope[self._common], load_kwh.sum(axis=1)[self._common]
+
+        def clear(added_kwh: Floats) -> Floats:
+            return np.linalg.solve(self._market, slope * (total_kwh + added_kwh))
+
+        price, unknowns = (
+            np.zeros(load_kwh.shape[::-1]),
+            -self.grid.gradient(self.of_limits(pushes)),
         )
-        return price + market[:, None], unknowns
+        if len(self.watched):
+            unknowns, surcharge, market = self._network.solve(
+                unknowns, load_kwh[self.watched], clear
+            )
+            price[:, self.watched] = surcharge.T
+        else:
+            market = clear(0 * total_kwh)
+        price[:, self._common] += market
+        return price, unknowns

@@ -14,7 +14,7 @@ from ....core.options import BUILT_IN, Options
 from ....core.progress import progress
 from ....grid.feeder import Feeder
 from ....grid.rows import LimitRows
-from ....grid.second_order.coupled_slots import Forest
+from ....grid.second_order.forest import Forest
 from ....grid.second_order.smooth_limits import SmoothLimits
 from ...fast.passes import Terms
 from ...fast.response import respond
@@ -198,7 +198,7 @@ class Search:
         multipliers = multipliers / (multipliers @ limits.per_excess).sum()
         price = np.zeros_like(newton.surcharge)
         price[newton.watched] = newton.grid.prices(multipliers)
-        now = (price * problem.load_kwh(newton.point.plans)).sum()
+        now = (price * problem.load_kwh(problem.plan_rows.net_kwh(newton.point.plans))).sum()
         return Bound(
             np.ascontiguousarray(price.T[limits.node_of_point]),
             float((multipliers * newton.grid.values).sum() - now + self.aim.min()),
