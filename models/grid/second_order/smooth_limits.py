@@ -46,7 +46,7 @@ class SmoothLimits:
         weights, bounds = limits.weights[self.limit], limits.bounds[self.limit]
         self.sign = np.sign(weights) * np.where(is_voltage, _VOLTAGE_STRETCH, 1.0)
         self.per_excess = self.sign / (weights * bounds)
-        self.is_concave = is_voltage & (weights > 0)
+        self.is_voltage, self.is_concave = is_voltage, is_voltage & (weights > 0)
         self.buses, self.weights = meters.buses[gauge], meters.weights[gauge] / bounds[:, None]
         self.aim = self.per_excess * aim.take(self.limit, axis=1)
         pairs = self.buses[:, [0, 0, 1, 1]].ravel(), self.buses[:, [0, 1, 0, 1]].ravel()

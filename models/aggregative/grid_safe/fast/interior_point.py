@@ -21,7 +21,9 @@ MAX_FACTOR_CELLS = 1_000_000_000  # 8 GB
 
 # These change the number of steps, not the answer.
 _FIRST_SLACK = 0.3
-_FIRST_GAP = 0.03
+_FIRST_GAP = 0.2
+_GAP_SHARES = 0.001, 0.2  # the least and the most of the gap that a step aims to leave
+_BRANCH_WEIGHT = 10  # many EVs press on one branch, and would hold it too near its limit too soon
 _CORRECTORS = 2
 _SHORT_STEP = 0.3
 _HALVINGS = 40
@@ -39,7 +41,8 @@ class Path:
                 break
             plans /= 2
         self.weights = rows.row_size_kwh
-        self._limit_weight = float(np.mean(problem.fleet.count * rows.size_kwh))
+        typical_kwh = np.mean(problem.fleet.count * rows.size_kwh)
+        self._limit_weights = typical_kwh * np.where(problem.limits.is_voltage, 1, _BRANCH_WEIGHT)
         slack = np.maximum(np.abs(rows.values(plans)), _FIRST_SLACK * self.weights)
         self.point = Iterate(plans, slack, _FIRST_GAP * self.weights / slack)
         self.watched: Ints = np.empty(0, dtype=np.int64)
@@ -86,8 +89,8 @@ class Path:
 
         step = toward(aim_at, self.point, 0.0, 0.0)
         length = self._longest(step)
-        target = max((self._gap_after(step, length) / gap) ** 3, 0.001) * gap
-        step = toward(aim_at, step, length, target)
+        target = gap * float(np.clip((self._gap_after(step, length) / gap) ** 3, *_GAP_SHARES))
+        step = toward(aim_at, step, length**0.5, target)
         length = self._longest(step)
         for _ in range(_CORRECTORS):
             if length > 0.8:
@@ -161,9 +164,10 @@ class Path:
         )
         room = self._room(self.state.take(slots), self.point).ravel()
         slack = np.where(room > 0, np.maximum(room, 1e-3), np.maximum(-room, 0.1))
-        self.weights = np.append(self.weights, np.full(len(slack), self._limit_weight))
+        weights = np.tile(self._limit_weights, len(slots))
+        self.weights = np.append(self.weights, weights)
         self.point.slack = np.append(self.point.slack, slack)
-        self.point.multiplier = np.append(self.point.multiplier, gap * self._limit_weight / slack)
+        self.point.multiplier = np.append(self.point.multiplier, gap * weights / slack)
 
 
 def _moved(point: Iterate, step: Iterate, length: float) -> Iterate:
