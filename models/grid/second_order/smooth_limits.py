@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.compiled import compiled, inner
 from ...core.cores import in_parts
 from ..daily_profiles import KW_PER_MW
@@ -122,19 +122,28 @@ class GridState:
         prices: Floats = np.einsum("snk,nk->sn", at_nodes, self.rows.draw) / self.rows.kwh_per_pu
         return prices
 
+    def _is_reversed(self) -> Bools:
+        """Slots × rows: the branches that more charging everywhere would relieve."""
+        more = np.zeros((*self.voltage.shape, 2))
+        more[:, self.rows.nodes] = self.rows.draw
+        is_relieved: Bools = self.change(self.jacobian.response(more)) < 0
+        return is_relieved & ~self.rows.is_voltage
+
     def newton_matrix(self, multipliers: Floats, stiffness: Floats) -> Floats:
         """[[H, Jᵀ], [J, 0]] as entries × slots × a tile, with the balances in kWh.
 
         H is the Hessian of the Lagrangian, plus stiffness × gradient × gradientᵀ for each row.
-        An upper voltage limit curves the wrong way, and adds no curvature.
+        Losses relieve an upper voltage limit, and a branch whose flow is reversed. That curves
+        the wrong way, and would throw steps back and forth, so H leaves it out.
         """
         rows, equations, plan = self.rows, self.rows.equations, self.rows.equations.plan
-        convex = np.where(rows.is_concave, 0.0, multipliers)
+        squared = np.where(rows.is_concave, 0.0, multipliers)
+        convex = np.where(self._is_reversed(), 0.0, squared)
         adjoint = self.jacobian.prices(self.gradient(convex))
         hessian = np.zeros_like(self.jacobian.blocks)
         _add_rows(
             rows.buses, rows.weights, rows.entries, self.voltage, self._gradients,
-            convex * rows.sign, stiffness, hessian,
+            convex * rows.sign, squared * rows.sign, stiffness, hessian,
         )  # fmt: skip
         _add_balances(
             plan.rows, plan.mirrored(), equations.admittance, self.voltage, adjoint, hessian
@@ -208,11 +217,13 @@ def _add_rows(
     entries: Ints,
     voltage: Phasors,
     gradients: Floats,
-    multipliers: Floats,
+    convex: Floats,
+    squared: Floats,
     stiffness: Floats,
     hessian: Floats,
 ) -> None:
-    """The second derivative of |w|²/2 is |Σ w_a u_a|² + Re(conj w × Σ w_a u_a²)."""
+    """The second derivative of |w|²/2 is |Σ w_a u_a|² + Re(conj w × Σ w_a u_a²). The first
+    is weighted by `squared`, and the second by `convex`."""
     for slot in range(len(voltage)):
         for row in range(len(buses)):
             i, j = buses[row, 0], buses[row, 1]
@@ -220,14 +231,11 @@ def _add_rows(
             ends = 1 if i == j and weights[row, 1] == 0 else 2
             for a in range(ends):
                 for b in range(ends):
-                    block, own = (
-                        hessian[slot, entries[row, a, b]],
-                        multipliers[slot, row] * parts[a],
-                    )
+                    block = hessian[slot, entries[row, a, b]]
                     _add_form(
                         block,
-                        own * np.conj(parts[0] + parts[1]) * (a == b),
-                        own * np.conj(parts[b]),
+                        convex[slot, row] * parts[a] * np.conj(parts[0] + parts[1]) * (a == b),
+                        squared[slot, row] * parts[a] * np.conj(parts[b]),
                     )
                     for m in range(2):
                         for n in range(2):

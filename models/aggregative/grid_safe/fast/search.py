@@ -172,6 +172,8 @@ class Search:
             is_settled |= roughly and newton.point.relief - floor < _ROUGH_SHARE * floor
             if best.excess < -self.margin or (floor > feeder.tolerance and is_settled):
                 break
+            if floor <= feeder.tolerance < best.excess and self._is_stuck(newton, best.excess):
+                break
             if path.gap < 1e-10 / len(newton.point.slack) ** 0.5:
                 break
         worst = self._most_weighted(newton, newton.of_limits(newton.point.multiplier))
@@ -188,6 +190,12 @@ class Search:
     def _seems_unsafe(self, newton: NewtonStep) -> bool:
         bound = self._bound(newton, as_proof=False)
         return bound is not None and bound.least_excess(self.fleet) > self.aim.min()
+
+    def _is_stuck(self, newton: NewtonStep, excess: float) -> bool:
+        """Against an upper voltage limit no proof will come, and the last steps are very short."""
+        bound = self._bound(newton, as_proof=False)
+        least = -np.inf if bound is None else bound.least_excess(self.fleet)
+        return least > AS_BAD and excess - least < min(AS_BAD, _ROUGH_SHARE * least)
 
     def _bound(self, newton: NewtonStep, as_proof: bool) -> Bound | None:
         """With the multipliers as weights. The tangent of an upper voltage limit proves nothing."""
