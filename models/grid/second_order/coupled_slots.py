@@ -23,6 +23,9 @@ from .dense_blocks import before, four, multiply, pass_on, put, sweep, unpacked
 from .forest import Forest, Links
 from .tiles import IDENTITY, ZERO, applied, load, negated, product, store, transposed
 
+_ROUNDING = 1e-9  # of the largest load: the error in a balance that a solution may keep
+_REFINEMENTS = 2
+
 T = TypeVar("T")
 
 
@@ -35,6 +38,8 @@ class Give(NamedTuple):
     """Where the network's slots are among those."""
     common: Ints
     """Where the slots with a common price are."""
+    total_kwh: Floats
+    """Common × common slots: that of all nodes, and of the supply, together."""
 
 
 def factor_cells(forest: Forest, slots: int) -> int:
@@ -46,7 +51,8 @@ def factor_cells(forest: Forest, slots: int) -> int:
 class Factors:
     def __init__(self, forest: Forest, matrix: Floats, give: Give) -> None:
         """`matrix` is `GridState.newton_matrix`."""
-        self.forest, self._matrix, self._common = forest, matrix, len(give.common)
+        self.forest, self._matrix, self._give = forest, matrix, give
+        self._common = len(give.common)
         self._border = border = -(-self._common // 4)
         self._rows = rows = border + len(give.own)
         self._kept = forest.room(16 * (before(rows) - before(border))).reshape(forest.buses, -1, 16)
@@ -57,41 +63,55 @@ class Factors:
         _eliminate(forest.trunk, True, *shared)
         _eliminate(forest.core, False, *shared)
         corners = blocks[seat[forest.links.parent < 0], : before(border)].sum(axis=0)
-        self.held_back = -unpacked(corners, border)[: self._common, : self._common]
-        """Common × common slots: what the network takes off the loads' total give, negated."""
+        self._market = give.total_kwh - unpacked(corners, border)[: self._common, : self._common]
         if len(forest.core):
             whole = np.array([unpacked(blocks[at], rows)[4 * border :] for at in seat[forest.core]])
             self._core = splu(self._core_matrix(whole[:, :, 4 * border :]))
             self._core_border = whole.reshape(-1, 4 * rows)[:, : self._common].copy()
             self._core_response = self._core.solve(self._core_border)
-            self.held_back += self._core_border.T @ self._core_response
+            self._market += self._core_border.T @ self._core_response
 
     def solve(
-        self, forces: Floats, load_kwh: Floats, clear: Callable[[Floats], Floats]
+        self, forces: Floats, load_kwh: Floats, total_kwh: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The change in the voltages' unknowns, in the nodes' own prices and in the common ones.
 
-        `forces` is slots × buses × 2, and `load_kwh` slots × nodes: the change in load if all
-        prices stayed as they are. `clear` gives the common prices, from the load that the nodes'
-        own would add in those slots.
+        `forces` is slots × buses × 2. `load_kwh`, slots × nodes, and `total_kwh`, for the common
+        slots, are the change in load if all prices stayed as they are.
         """
+        forest = self.forest
+        sides = np.zeros((forest.buses, len(forces), 4))
+        sides[..., :2] = forces.transpose(1, 0, 2)
+        sides[forest.nodes, :, 2:] = -forest.draw[:, None] * load_kwh.T[:, :, None]
+        x, prices = self._substituted(sides.copy(), total_kwh)
+        for _ in range(_REFINEMENTS):  # stiff limits against soft loads cost many digits
+            left, left_kwh = sides.copy(), total_kwh - self._give.total_kwh @ prices
+            network = forest.entries, forest.nodes, forest.draw, self._matrix
+            if (
+                _take_off(*network, self._give, x, prices, left, left_kwh)
+                <= _ROUNDING * np.abs(load_kwh).max()
+            ):
+                break
+            more, more_prices = self._substituted(left, left_kwh)
+            x, prices = x + more, prices + more_prices
+        own = np.einsum("nsk,nk->sn", x[forest.nodes, :, 2:], forest.draw)
+        return x[..., :2].transpose(1, 0, 2), own, prices
+
+    def _substituted(self, x: Floats, total_kwh: Floats) -> tuple[Floats, Floats]:
+        """In place."""
         forest, common = self.forest, np.zeros((self._border, 4))
-        x = np.zeros((forest.buses, len(forces), 4))
-        x[..., :2] = forces.transpose(1, 0, 2)
-        x[forest.nodes, :, 2:] = -forest.draw[:, None] * load_kwh.T[:, :, None]
         shared = forest.links, self._matrix, self._kept, x, common
         added = sum(self._by_team(lambda team: _substitute(team, True, *shared)))
         added_kwh = (added + _substitute(forest.trunk, True, *shared)).ravel()[: self._common]
         if len(forest.core):
             core = self._core.solve(x[forest.core].ravel())
             added_kwh += core @ self._core_border
-        common.flat[: self._common] = prices = clear(added_kwh)
+        common.flat[: self._common] = prices = np.linalg.solve(self._market, total_kwh + added_kwh)
         if len(forest.core):
-            x[forest.core] = (core - self._core_response @ prices).reshape(-1, len(forces), 4)
+            x[forest.core] = (core - self._core_response @ prices).reshape(-1, *x.shape[1:])
         _substitute(forest.trunk, False, *shared)
         self._by_team(lambda team: _substitute(team, False, *shared))
-        own = np.einsum("nsk,nk->sn", x[forest.nodes, :, 2:], forest.draw)
-        return x[..., :2].transpose(1, 0, 2), own, prices
+        return x, prices
 
     def _by_team(self, work: Callable[[Ints], T]) -> list[T]:
         is_small = self._kept.size < PART_CELLS * len(self.forest.teams)
@@ -193,3 +213,43 @@ def _substitute(
             for part in range(4):
                 added[row, part] += found[row, part]
     return added
+
+
+@compiled(fastmath={"contract", "reassoc"})
+def _take_off(
+    entries: Ints,
+    nodes: Ints,
+    draw: Floats,
+    matrix: Floats,
+    give: Give,
+    x: Floats,
+    prices: Floats,
+    sides: Floats,
+    total_kwh: Floats,
+) -> float:
+    """Subtract the system times a solution from its sides. Gives the largest balance left."""
+    slots, worst = x.shape[1], 0.0
+    for entry in range(len(entries)):
+        tiles, side, own = matrix[entry], sides[entries[entry, 0]], x[entries[entry, 1]]
+        for s in range(slots):
+            put(side, s, applied(negated(load(tiles, s)), four(own, s), four(side, s)))
+    price, lost = np.empty(give.kwh.shape[2]), np.zeros(give.kwh.shape[2])
+    for node in range(len(nodes)):
+        bus, active, reactive = nodes[node], draw[node, 0], draw[node, 1]
+        for t in range(len(price)):
+            price[t] = 0.0
+        for t in range(len(prices)):
+            price[give.common[t]] = prices[t]
+        for s in range(slots):
+            price[give.own[s]] += active * x[bus, s, 2] + reactive * x[bus, s, 3]
+        for s in range(slots):
+            surcharge, lost_kwh = active * x[bus, s, 2] + reactive * x[bus, s, 3], 0.0
+            for t in range(len(price)):
+                lost_kwh += give.kwh[node, s, t] * price[t]
+                lost[t] += give.kwh[node, s, t] * surcharge
+            sides[bus, s, 2] += active * lost_kwh
+            sides[bus, s, 3] += reactive * lost_kwh
+            worst = max(worst, abs(sides[bus, s, 2]), abs(sides[bus, s, 3]))
+    for t in range(len(prices)):
+        total_kwh[t] -= lost[give.common[t]]
+    return worst

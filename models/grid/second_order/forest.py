@@ -29,6 +29,7 @@ class Forest:
     def __init__(self, rows: SmoothLimits) -> None:
         equations, plan = rows.equations, rows.equations.plan
         self.draw, self.nodes, self.buses = rows.draw, rows.nodes, len(plan.order)
+        self.entries = np.column_stack([plan.rows, plan.columns])
         is_live = equations.is_free[:, 1]  # a slack bus cuts the meshes that pass through it
         is_branch = (plan.rows != plan.columns) & is_live[plan.rows] & is_live[plan.columns]
         is_branch &= (equations.admittance != 0) | (equations.admittance[plan.mirrored()] != 0)

@@ -116,12 +116,11 @@ class NewtonStep:
         give_kwh, total = self._plans.give(
             problem.fleet.count, problem.node, len(problem.limits.nodes), slots, own
         )
-        total = total[np.ix_(common, common)]
+        self._total_kwh = total[np.ix_(common, common)] + np.diag(1 / problem.slope[self._common])
         if len(self.watched):
             matrix = self.grid.newton_matrix(*map(self.of_limits, (point.multiplier, stiffness)))
-            self._network = Factors(problem.forest, matrix, Give(give_kwh, own, common))
-            total += self._network.held_back
-        self._market = np.eye(len(total)) + problem.slope[self._common, None] * total
+            give = Give(give_kwh, own, common, self._total_kwh)
+            self._network = Factors(problem.forest, matrix, give)
 
     def toward(self, products: Floats) -> Iterate:
         """The step that meets all equations, and changes each slack × multiplier by `products`."""
@@ -147,21 +146,12 @@ class NewtonStep:
     def _prices(self, load_kwh: Floats, pushes: Floats) -> tuple[Floats, Floats]:
         """The change in the prices, market and surcharge together, as nodes × slots, and in the
         voltages. `load_kwh` is the change in load at unchanged prices."""
-        slope, total_kwh = self.problem.slope[self._common], load_kwh.sum(axis=1)[self._common]
-
-        def clear(added_kwh: Floats) -> Floats:
-            return np.linalg.solve(self._market, slope * (total_kwh + added_kwh))
-
-        price, unknowns = (
-            np.zeros(load_kwh.shape[::-1]),
-            -self.grid.gradient(self.of_limits(pushes)),
-        )
+        price, total_kwh = np.zeros(load_kwh.shape[::-1]), load_kwh.sum(axis=1)[self._common]
+        forces = -self.grid.gradient(self.of_limits(pushes))
         if len(self.watched):
-            unknowns, surcharge, market = self._network.solve(
-                unknowns, load_kwh[self.watched], clear
-            )
-            price[:, self.watched] = surcharge.T
+            unknowns, own, market = self._network.solve(forces, load_kwh[self.watched], total_kwh)
+            price[:, self.watched] = own.T
         else:
-            market = clear(0 * total_kwh)
+            unknowns, market = forces, np.linalg.solve(self._total_kwh, total_kwh)
         price[:, self._common] += market
         return price, unknowns
