@@ -1,5 +1,6 @@
 """The fast algorithm from end to end: the equilibrium, or else the least violation."""
 
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +29,7 @@ from .plan_rows import PlanRows
 
 SAFE_SHARE = 0.9  # of the tolerance: the largest excess that still leaves room for an answer
 
+_CLEARLY_SAFE_SHARE = 0.2
 _MOST_STEPS = 300
 _MOST_STEPS_WITHOUT_GAIN = 25
 _WIDEST_MARGIN = 1e-6
@@ -37,9 +39,11 @@ _LAST_RESIDUAL = 1e-9
 _USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
 _DUST = 1e-9
 _ROUGH_SHARE = 0.2
+_LONG_MENDING = 30_000  # buses × slots that are broken without EVs
 
 
 def manage(feeder: Feeder, market: Market, fleet: Fleet, options: Options) -> Managed:
+    _warn_of_long_mending(feeder)
     # The blocks are small, and already shared among threads.
     with threadpool_limits(1), progress("Steps of the grid-safe problem") as advance:
         search = Search(feeder, market, fleet, lambda: (options.seconds_left(), advance(1)))
@@ -57,6 +61,18 @@ def manage(feeder: Feeder, market: Market, fleet: Fleet, options: Options) -> Ma
             "not_converged",
         )
     return found
+
+
+def _warn_of_long_mending(feeder: Feeder) -> None:
+    """Most users will rather change the limits than wait."""
+    slots = int(feeder.broken(feeder.without_evs).any(axis=1).sum())
+    if slots * len(feeder.flow.bus_names) > _LONG_MENDING:
+        logging.getLogger("evgames").warning(
+            "With no EV at all, the network breaks its limits in %d slots, and has %s. The search "
+            "for charging that mends this may take many minutes: wider limits in [grid] avoid it.",
+            slots,
+            feeder.own_fault(),
+        )
 
 
 @dataclass(frozen=True)
@@ -170,7 +186,8 @@ class Search:
             floor = max(proven, fixed.max())
             is_settled = best.excess - floor < AS_BAD / 4
             is_settled |= roughly and newton.point.relief - floor < _ROUGH_SHARE * floor
-            if best.excess < -self.margin or (floor > feeder.tolerance and is_settled):
+            is_safe = best.excess < _CLEARLY_SAFE_SHARE * feeder.tolerance
+            if is_safe or (floor > feeder.tolerance and is_settled):
                 break
             if floor <= feeder.tolerance < best.excess and self._is_stuck(newton, best.excess):
                 break
