@@ -106,7 +106,8 @@ class Factors:
         if len(forest.core):
             core = self._core.solve(x[forest.core].ravel())
             added_kwh += core @ self._core_border
-        common.flat[: self._common] = prices = np.linalg.solve(self._market, total_kwh + added_kwh)
+        prices: Floats = np.linalg.solve(self._market, total_kwh + added_kwh).astype(float)
+        common.flat[: self._common] = prices
         if len(forest.core):
             x[forest.core] = (core - self._core_response @ prices).reshape(-1, *x.shape[1:])
         _substitute(forest.trunk, False, *shared)

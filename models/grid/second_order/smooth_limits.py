@@ -126,8 +126,9 @@ class GridState:
         """Slots × rows: the branches that more charging everywhere would relieve."""
         more = np.zeros((*self.voltage.shape, 2))
         more[:, self.rows.nodes] = self.rows.draw
-        is_relieved: Bools = self.change(self.jacobian.response(more)) < 0
-        return is_relieved & ~self.rows.is_voltage
+        change = self.change(self.jacobian.response(more))
+        is_reversed: Bools = (change < 0) & ~self.rows.is_voltage
+        return is_reversed
 
     def newton_matrix(self, multipliers: Floats, stiffness: Floats) -> Floats:
         """[[H, Jᵀ], [J, 0]] as entries × slots × a tile, with the balances in kWh.

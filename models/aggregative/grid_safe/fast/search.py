@@ -39,6 +39,7 @@ _LAST_RESIDUAL = 1e-9
 _USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
 _DUST = 1e-9
 _ROUGH_SHARE = 0.2
+_NEAR = 0.1  # of a rating, or a tenth of that in pu
 _LONG_MENDING = 30_000  # buses × slots that are broken without EVs
 
 
@@ -53,7 +54,7 @@ def manage(feeder: Feeder, market: Market, fleet: Fleet, options: Options) -> Ma
                 raise no_safe_schedule(feeder, least.load_mw, least.is_proven)
             # There is no room for the margin, but some within the tolerance.
             search.widen(max(least.excess, 0) + 0.1 * feeder.tolerance)
-            found = search.equilibrium()
+            found = search.equilibrium(is_possible=True)
     if found is None:
         raise NoEquilibriumError(
             "A safe schedule exists, but the fast algorithm did not reach the equilibrium: try "
@@ -138,8 +139,8 @@ class Search:
         self.aim, self.margin = np.maximum(self.aim, excess), -excess
         self.problem = replace(self.problem, limits=SmoothLimits(self.feeder, self.aim))
 
-    def equilibrium(self) -> Managed | None:
-        """None where there seems to be none."""
+    def equilibrium(self, is_possible: bool = False) -> Managed | None:
+        """None where there seems to be none. `is_possible` says that a safe schedule is known."""
         if not (self.own_excess[:, self._is_fixed] <= self.feeder.tolerance).all():
             return None
         path, best, best_error, best_step = Path(self.problem), None, np.inf, self.steps
@@ -158,7 +159,7 @@ class Search:
             patience = _MOST_STEPS_WITHOUT_GAIN if best is None else 3
             if error <= 1 or self.steps > best_step + patience:
                 break
-            if path.length < 0.5 and best is None and self._seems_unsafe(newton):
+            if not is_possible and path.length < 0.5 and not best and self._seems_unsafe(newton):
                 return None
         return best
 
@@ -218,6 +219,8 @@ class Search:
         """With the multipliers as weights. The tangent of an upper voltage limit proves nothing."""
         problem, limits = self.problem, self.problem.limits
         multipliers = newton.of_limits(newton.point.multiplier) * ~(limits.is_concave & as_proof)
+        # Thousands of limits with room each keep a little weight, which would loosen the bound.
+        multipliers *= newton.point.relief * limits.per_excess - newton.grid.values < _NEAR
         if not multipliers.any():
             return None
         multipliers = multipliers / (multipliers @ limits.per_excess).sum()
