@@ -12,7 +12,8 @@ from ..fast import price_search
 from ..fast.passes import Terms
 from ..fast.response import respond
 from ..fleet import Fleet
-from ..grid_safe.fast.search import SAFE_SHARE, Bound, Search, place_of_largest
+from ..grid_safe.fast.bounds import Bound, place_of_largest
+from ..grid_safe.fast.search import SAFE_SHARE, Search
 from ..market import Market
 from ..policies import uncontrolled_bus_load_kwh
 from ..population.fleets import fleet_of

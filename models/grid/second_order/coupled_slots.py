@@ -23,7 +23,6 @@ from .dense_blocks import before, four, multiply, pass_on, put, sweep, unpacked
 from .forest import Forest, Links
 from .tiles import IDENTITY, ZERO, applied, load, negated, product, store, transposed
 
-_ROUNDING = 1e-9  # of the largest load: the error in a balance that a solution may keep
 _REFINEMENTS = 2
 
 T = TypeVar("T")
@@ -52,7 +51,8 @@ class Factors:
     def __init__(self, forest: Forest, matrix: Floats, give: Give) -> None:
         """`matrix` is `GridState.newton_matrix`."""
         self.forest, self._matrix, self._give = forest, matrix, give
-        self._common = len(give.common)
+        self._common, self.error_kwh = len(give.common), 0.0
+        """The largest error in a balance that the last solution kept."""
         self._border = border = -(-self._common // 4)
         self._rows = rows = border + len(give.own)
         self._kept = forest.room(16 * (before(rows) - before(border))).reshape(forest.buses, -1, 16)
@@ -72,25 +72,25 @@ class Factors:
             self._market += self._core_border.T @ self._core_response
 
     def solve(
-        self, forces: Floats, load_kwh: Floats, total_kwh: Floats
+        self, forces: Floats, load_kwh: Floats, total_kwh: Floats, allowed_kwh: float
     ) -> tuple[Floats, Floats, Floats]:
         """The change in the voltages' unknowns, in the nodes' own prices and in the common ones.
 
         `forces` is slots × buses × 2. `load_kwh`, slots × nodes, and `total_kwh`, for the common
-        slots, are the change in load if all prices stayed as they are.
+        slots, are the change in load if all prices stayed as they are. A balance may be off by
+        `allowed_kwh`.
         """
         forest = self.forest
         sides = np.zeros((forest.buses, len(forces), 4))
         sides[..., :2] = forces.transpose(1, 0, 2)
         sides[forest.nodes, :, 2:] = -forest.draw[:, None] * load_kwh.T[:, :, None]
         x, prices = self._substituted(sides.copy(), total_kwh)
-        for _ in range(_REFINEMENTS):  # stiff limits against soft loads cost many digits
+        for done in range(_REFINEMENTS + 1):  # stiff limits against soft loads cost many digits
             left, left_kwh = sides.copy(), total_kwh - self._give.total_kwh @ prices
             network = forest.entries, forest.nodes, forest.draw, self._matrix
-            if (
-                _take_off(*network, self._give, x, prices, left, left_kwh)
-                <= _ROUNDING * np.abs(load_kwh).max()
-            ):
+            _take_off(*network, self._give, x, prices, left, left_kwh)
+            self.error_kwh = float(np.abs(left[..., 2:]).max())
+            if self.error_kwh <= allowed_kwh or done == _REFINEMENTS:
                 break
             more, more_prices = self._substituted(left, left_kwh)
             x, prices = x + more, prices + more_prices
@@ -227,9 +227,9 @@ def _take_off(
     prices: Floats,
     sides: Floats,
     total_kwh: Floats,
-) -> float:
-    """Subtract the system times a solution from its sides. Gives the largest balance left."""
-    slots, worst = x.shape[1], 0.0
+) -> None:
+    """Subtract the system times a solution from its sides."""
+    slots = x.shape[1]
     for entry in range(len(entries)):
         tiles, side, own = matrix[entry], sides[entries[entry, 0]], x[entries[entry, 1]]
         for s in range(slots):
@@ -250,7 +250,5 @@ def _take_off(
                 lost[t] += give.kwh[node, s, t] * surcharge
             sides[bus, s, 2] += active * lost_kwh
             sides[bus, s, 3] += reactive * lost_kwh
-            worst = max(worst, abs(sides[bus, s, 2]), abs(sides[bus, s, 3]))
     for t in range(len(prices)):
         total_kwh[t] -= lost[give.common[t]]
-    return worst

@@ -26,6 +26,7 @@ _GAP_SHARES = 0.001, 0.2  # the least and the most of the gap that a step aims t
 _BRANCH_WEIGHT = 10  # many EVs press on one branch, and would hold it too near its limit too soon
 _CORRECTORS = 2
 _SHORT_STEP = 0.3
+_MOST_SOFTNESS = 1e4
 _HALVINGS = 40
 
 
@@ -41,12 +42,13 @@ class Path:
                 break
             plans /= 2
         self.weights = rows.row_size_kwh
-        typical_kwh = np.mean(problem.fleet.count * rows.size_kwh)
-        self._limit_weights = typical_kwh * np.where(problem.limits.is_voltage, 1, _BRANCH_WEIGHT)
+        self._limit_weights = problem.typical_kwh * np.where(
+            problem.limits.is_voltage, 1, _BRANCH_WEIGHT
+        )
         slack = np.maximum(np.abs(rows.values(plans)), _FIRST_SLACK * self.weights)
         self.point = Iterate(plans, slack, _FIRST_GAP * self.weights / slack)
         self.watched: Ints = np.empty(0, dtype=np.int64)
-        self.length = 1.0
+        self.length = self.softness = 1.0
         if seeks_relief:
             self.point.relief = float(((self.state.values + 0.1) / problem.limits.per_excess).max())
             self._watch(np.array([np.argmax(self.state.excess)]), _FIRST_GAP)
@@ -59,8 +61,12 @@ class Path:
                 self.problem, self.point, self.watched, self.state.take(self.watched)
             )
             yield newton
-            newton.factorise()
-            step = self._step(newton)
+            while True:
+                newton.factorise(self.softness)
+                step = self._step(newton)
+                if not newton.is_spoilt or self.softness >= _MOST_SOFTNESS:
+                    break
+                self.softness *= 10  # as where a very short cable binds
             del newton
             self._advance(step)
 

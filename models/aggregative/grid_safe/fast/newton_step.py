@@ -23,6 +23,7 @@ _LEAST_PLAN_SLACK = 1e-11
 _LEAST_LIMIT_SLACK = 3e-7  # at 1e-9, rounding spoils the prices on ten thousand buses
 # A step leaves out the market's response in slots where it adds up to this share of the EVs'.
 _SLIGHT_RESPONSE = 1e-3
+_ROUNDING, _SPOILT = 1e-9, 1e-6  # errors in a balance, as shares of a typical load
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Problem:
         moves the price, and nothing else decides between slots that cost the same."""
         own_effect = self.slope.min() * self.plan_rows.size_kwh.min()
         return float(np.clip(own_effect / _USUAL_OWN_EFFECT, _FINEST, 1)) if own_effect else 1.0
+
+    @cached_property
+    def typical_kwh(self) -> float:
+        """What one row of the fleet can move in a slot."""
+        return float(np.mean(self.fleet.count * self.plan_rows.size_kwh))
 
     @cached_property
     def _at_nodes(self) -> sparse.csr_array:
@@ -99,12 +105,21 @@ class NewtonStep:
         """Watched slots × limits' rows."""
         return rows[self._own :].reshape(self.grid.values.shape)
 
-    def factorise(self) -> None:
+    @property
+    def is_spoilt(self) -> bool:
+        """Whether rounding left the last step too far from its equations."""
+        error_kwh = self._network.error_kwh if len(self.watched) else 0.0
+        return not error_kwh <= _SPOILT * self.problem.typical_kwh
+
+    def factorise(self, softness: float = 1.0) -> None:
+        """`softness` is a factor on the least slack of a limit."""
         problem, rows, point = self.problem, self.problem.plan_rows, self.point
         self._padded = point.slack.copy()
         self._padded[: self._own] += _LEAST_PLAN_SLACK * rows.row_size_kwh
         # At the edge of what a network hosts, surcharges and so stiffnesses are many times larger.
-        self._padded[self._own :] += _LEAST_LIMIT_SLACK * np.abs(self.surcharge).max(initial=1)
+        self._padded[self._own :] += (
+            softness * _LEAST_LIMIT_SLACK * np.abs(self.surcharge).max(initial=1)
+        )
         self._stiffness = stiffness = point.multiplier / self._padded
         least = problem.fineness / (_MOST_GIVE * rows.size_kwh)
         self._plans = PlanSystem(rows, stiffness[: self._own], problem.slope, least)
@@ -149,7 +164,9 @@ class NewtonStep:
         price, total_kwh = np.zeros(load_kwh.shape[::-1]), load_kwh.sum(axis=1)[self._common]
         forces = -self.grid.gradient(self.of_limits(pushes))
         if len(self.watched):
-            unknowns, own, market = self._network.solve(forces, load_kwh[self.watched], total_kwh)
+            unknowns, own, market = self._network.solve(
+                forces, load_kwh[self.watched], total_kwh, _ROUNDING * self.problem.typical_kwh
+            )
             price[:, self.watched] = own.T
         else:
             unknowns, market = forces, np.linalg.solve(self._total_kwh, total_kwh)

@@ -17,12 +17,11 @@ from ....grid.feeder import Feeder
 from ....grid.rows import LimitRows
 from ....grid.second_order.forest import Forest
 from ....grid.second_order.smooth_limits import SmoothLimits
-from ...fast.passes import Terms
-from ...fast.response import respond
 from ...fleet import Fleet
 from ...market import KWH_PER_MWH, Market
 from ..model import grid_safe_model, set_limit_rows
 from ..outcome import AS_BAD, Managed, bus_load_mw, no_safe_schedule, price_size
+from .bounds import Bound, bound_at, most_weighted, place_of_largest
 from .interior_point import Path
 from .newton_step import NewtonStep, Problem
 from .plan_rows import PlanRows
@@ -39,7 +38,6 @@ _LAST_RESIDUAL = 1e-9
 _USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
 _DUST = 1e-9
 _ROUGH_SHARE = 0.2
-_NEAR = 0.1  # of a rating, or a tenth of that in pu
 _LONG_MENDING = 30_000  # buses × slots that are broken without EVs
 
 
@@ -74,24 +72,6 @@ def _warn_of_long_mending(feeder: Feeder) -> None:
             slots,
             feeder.own_fault(),
         )
-
-
-@dataclass(frozen=True)
-class Bound:
-    """A lower bound on the excess, by Farkas. A weighted mean of the limits' tangents lies below
-    the largest excess, and each EV can minimise its own part of it alone. It holds for any fleet
-    on the same network."""
-
-    per_kwh: Floats
-    """Buses × slots."""
-    constant: float
-    worst: tuple[int, int]
-    """The slot and the limit with the most weight."""
-
-    def least_excess(self, fleet: Fleet) -> float:
-        without_wear = replace(fleet, wear=np.zeros(len(fleet)))
-        cheapest = respond(Terms.of(self.per_kwh, np.zeros(fleet.slots)), without_wear)
-        return self.constant + float(cheapest.cost.sum())
 
 
 @dataclass(frozen=True)
@@ -175,7 +155,7 @@ class Search:
         path, best = Path(problem, seeks_relief=True), LeastViolation(np.inf, None, False)
         proven, best_bound = -np.inf, None
         for newton in self._steps(path):
-            bound = self._bound(newton, as_proof=True)
+            bound = bound_at(newton, self.aim.min(), as_proof=True)
             if bound is not None and (least := bound.least_excess(self.fleet)) > proven:
                 proven, best_bound = least, bound
             if newton.plan_error < _USABLE * _LAST_RESIDUAL:
@@ -194,7 +174,7 @@ class Search:
                 break
             if path.gap < 1e-10 / len(newton.point.slack) ** 0.5:
                 break
-        worst = self._most_weighted(newton, newton.of_limits(newton.point.multiplier))
+        worst = most_weighted(newton, newton.of_limits(newton.point.multiplier))
         if best_bound is not None and proven > feeder.tolerance:
             worst = best_bound.worst  # early multipliers may still weigh a limit that has room
         return replace(best, is_proven=floor > feeder.tolerance, worst=worst, bound=best_bound)
@@ -206,37 +186,16 @@ class Search:
             yield newton
 
     def _seems_unsafe(self, newton: NewtonStep) -> bool:
-        bound = self._bound(newton, as_proof=False)
-        return bound is not None and bound.least_excess(self.fleet) > self.aim.min()
+        return self._likely_least(newton) > float(self.aim.min())
 
     def _is_stuck(self, newton: NewtonStep, excess: float) -> bool:
         """Against an upper voltage limit no proof will come, and the last steps are very short."""
-        bound = self._bound(newton, as_proof=False)
-        least = -np.inf if bound is None else bound.least_excess(self.fleet)
+        least = self._likely_least(newton)
         return least > AS_BAD and excess - least < min(AS_BAD, _ROUGH_SHARE * least)
 
-    def _bound(self, newton: NewtonStep, as_proof: bool) -> Bound | None:
-        """With the multipliers as weights. The tangent of an upper voltage limit proves nothing."""
-        problem, limits = self.problem, self.problem.limits
-        multipliers = newton.of_limits(newton.point.multiplier) * ~(limits.is_concave & as_proof)
-        # Thousands of limits with room each keep a little weight, which would loosen the bound.
-        multipliers *= newton.point.relief * limits.per_excess - newton.grid.values < _NEAR
-        if not multipliers.any():
-            return None
-        multipliers = multipliers / (multipliers @ limits.per_excess).sum()
-        price = np.zeros_like(newton.surcharge)
-        price[newton.watched] = newton.grid.prices(multipliers)
-        now = (price * problem.load_kwh(problem.plan_rows.net_kwh(newton.point.plans))).sum()
-        return Bound(
-            np.ascontiguousarray(price.T[limits.node_of_point]),
-            float((multipliers * newton.grid.values).sum() - now + self.aim.min()),
-            self._most_weighted(newton, multipliers),
-        )
-
-    def _most_weighted(self, newton: NewtonStep, multipliers: Floats) -> tuple[int, int]:
-        limits = self.problem.limits
-        slot, row = place_of_largest(multipliers * limits.per_excess)
-        return int(newton.watched[slot]), int(limits.limit[row])
+    def _likely_least(self, newton: NewtonStep) -> float:
+        bound = bound_at(newton, self.aim.min(), as_proof=False)
+        return -np.inf if bound is None else bound.least_excess(self.fleet)
 
     def _managed(self, newton: NewtonStep) -> Managed:
         limits, rows = self.problem.limits, self.problem.plan_rows
@@ -260,11 +219,6 @@ class Search:
                 _final_model, feeder, market, fleet, schedule_kwh, multipliers > 0, margin
             ),
         )
-
-
-def place_of_largest(values: Floats) -> tuple[int, int]:
-    row, column = np.unravel_index(np.argmax(values), values.shape)
-    return int(row), int(column)
 
 
 def _final_model(
