@@ -3,8 +3,8 @@
 A bus has four unknowns in each slot: the size and angle of its voltage, and the multipliers of its
 two balances. A branch joins only equal slots, but a load that gives way in one slot returns in
 another, so a bus's own block is dense. Buses are eliminated from the leaves inward, which fills
-nothing, and what remains of the meshes goes to SuperLU. Time grows with buses × slots³, and memory
-with buses × slots², whatever the number of limits.
+nothing, and then come the meshes. Time grows with buses × slots³, and memory with buses × slots²,
+whatever the number of limits.
 
 More unknowns, each block's border, are the changes in prices that are common to all loads.
 """
@@ -13,15 +13,14 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import compiled, inner
 from ...core.cores import PART_CELLS, in_threads
 from .dense_blocks import before, four, multiply, pass_on, put, sweep, unpacked
 from .forest import Forest, Links
-from .tiles import IDENTITY, ZERO, applied, load, negated, product, store, transposed
+from .meshes import MeshFactors
+from .tiles import ZERO, applied, load, negated, plus, store, transposed
 
 _REFINEMENTS = 2
 
@@ -44,7 +43,8 @@ class Give(NamedTuple):
 def factor_cells(forest: Forest, slots: int) -> int:
     """About how many numbers the factors hold."""
     blocks = forest.buses + int(forest.links.seat.max()) + 1
-    return 16 * (blocks * before(slots) + 4 * len(forest.core_entries) * slots**2)
+    joined = sum(len(front.buses) for front in forest.fronts)
+    return 16 * (blocks * before(slots) + joined * slots**2)
 
 
 class Factors:
@@ -62,14 +62,11 @@ class Factors:
         self._by_team(lambda team: _eliminate(team, True, *shared))
         _eliminate(forest.trunk, True, *shared)
         _eliminate(forest.core, False, *shared)
-        corners = blocks[seat[forest.links.parent < 0], : before(border)].sum(axis=0)
-        self._market = give.total_kwh - unpacked(corners, border)[: self._common, : self._common]
-        if len(forest.core):
-            whole = np.array([unpacked(blocks[at], rows)[4 * border :] for at in seat[forest.core]])
-            self._core = splu(self._core_matrix(whole[:, :, 4 * border :]))
-            self._core_border = whole.reshape(-1, 4 * rows)[:, : self._common].copy()
-            self._core_response = self._core.solve(self._core_border)
-            self._market += self._core_border.T @ self._core_response
+        own = [blocks[seat[front.buses[-1]]] for front in forest.fronts]
+        self._meshes = MeshFactors(forest.fronts, matrix, own, border)
+        roots = forest.trunk[forest.links.parent[forest.trunk] < 0]
+        corner = self._meshes.corner + blocks[seat[roots], : before(border)].sum(axis=0)
+        self._market = give.total_kwh - unpacked(corner, border)[: self._common, : self._common]
 
     def solve(
         self, forces: Floats, load_kwh: Floats, total_kwh: Floats, allowed_kwh: float
@@ -101,15 +98,13 @@ class Factors:
         """In place."""
         forest, common = self.forest, np.zeros((self._border, 4))
         shared = forest.links, self._matrix, self._kept, x, common
-        added = sum(self._by_team(lambda team: _substitute(team, True, *shared)))
-        added_kwh = (added + _substitute(forest.trunk, True, *shared)).ravel()[: self._common]
-        if len(forest.core):
-            core = self._core.solve(x[forest.core].ravel())
-            added_kwh += core @ self._core_border
-        prices: Floats = np.linalg.solve(self._market, total_kwh + added_kwh).astype(float)
+        added = np.sum(self._by_team(lambda team: _substitute(team, True, *shared)), axis=0)
+        added += _substitute(forest.trunk, True, *shared)
+        added += self._meshes.substitute(True, x, common)
+        total_kwh = total_kwh + added.ravel()[: self._common]
+        prices: Floats = np.linalg.solve(self._market, total_kwh).astype(float)
         common.flat[: self._common] = prices
-        if len(forest.core):
-            x[forest.core] = (core - self._core_response @ prices).reshape(-1, *x.shape[1:])
+        self._meshes.substitute(False, x, common)
         _substitute(forest.trunk, False, *shared)
         self._by_team(lambda team: _substitute(team, False, *shared))
         return x, prices
@@ -117,15 +112,6 @@ class Factors:
     def _by_team(self, work: Callable[[Ints], T]) -> list[T]:
         is_small = self._kept.size < PART_CELLS * len(self.forest.teams)
         return list((map if is_small else in_threads)(work, self.forest.teams))
-
-    def _core_matrix(self, blocks: Floats) -> sparse.csc_array:
-        forest, slots = self.forest, self._matrix.shape[1]
-        entry, slot, a, b = np.indices((len(forest.core_entries), slots, 4, 4)).reshape(4, -1)
-        rows, columns = 4 * (forest.core_ends[:, entry] * slots + slot) + np.array([a, b])
-        own = np.arange(len(forest.core))
-        matrix = sparse.csc_array(sparse.bsr_array((blocks, own, [*own, len(own)])))
-        values = self._matrix[forest.core_entries].ravel()
-        return matrix + sparse.csc_array((values, (rows, columns)), matrix.shape)
 
 
 @compiled()
@@ -147,7 +133,7 @@ def _eliminate(
         block, own, node = blocks[links.seat[bus]], matrix[bus], links.node[bus]
         for slot in range(len(own)):
             at = before(border + slot + 1) - 1
-            store(block, at, product(IDENTITY, load(own, slot), load(block, at)))
+            store(block, at, plus(load(own, slot), load(block, at)))
         if node >= 0:
             _add_give(draw[node], give.kwh[node], give.own, give.common, block)
         if not sweeps:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from .meshes import fronts_of
 from .smooth_limits import SmoothLimits
 
 _TEAMS = 8  # fixed, so that sums do not depend on the threads
@@ -36,8 +37,8 @@ class Forest:
         parent, peeled = _peel(self.buses, plan.rows[is_branch], plan.columns[is_branch])
         self.core = np.setdiff1d(np.arange(self.buses), peeled)
         in_core = np.isin(plan.rows, self.core) & np.isin(plan.columns, self.core)
-        self.core_entries = np.flatnonzero(is_branch & in_core)
-        self.core_ends = np.searchsorted(self.core, [plan.rows, plan.columns])[:, self.core_entries]
+        (entries,) = np.nonzero(is_branch & in_core)
+        self.fronts = fronts_of(self.core, self.entries[entries], entries)
         self.teams, self.trunk, seat = _share_out(parent, peeled, self.core)
         own, node = np.arange(self.buses), np.full(self.buses, -1)
         node[self.nodes] = np.arange(len(self.nodes))

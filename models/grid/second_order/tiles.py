@@ -107,6 +107,12 @@ def negated(typing: Any, tile: Any) -> Any:
 
 
 @small
+def plus(tile: Tile, other: Tile) -> Tile:
+    total: Tile = product(IDENTITY, tile, other)
+    return total
+
+
+@small
 def symmetric(tile: Tile) -> Tile:
     mean: Tile = product(_HALF, tile, product(_HALF, transposed(tile), ZERO))
     return mean

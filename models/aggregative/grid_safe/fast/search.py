@@ -33,7 +33,7 @@ _MOST_STEPS = 300
 _MOST_STEPS_WITHOUT_GAIN = 25
 _WIDEST_MARGIN = 1e-6
 # Prices and plans are each right to about this share of their size.
-_LAST_GAP = 1e-13
+_LAST_GAP = 1e-14
 _LAST_RESIDUAL = 1e-9
 _USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
 _DUST = 1e-9
