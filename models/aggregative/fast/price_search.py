@@ -28,6 +28,8 @@ from .response import respond
 
 MAX_FAST_SLOTS = 3000  # the Jacobian is dense
 MOST_PASSES = 1000
+# A few large groups of like EVs can zigzag for long, but passes over so few cells cost little.
+_CHEAP_CELLS, _MOST_PATIENCE = 100_000, 30
 
 # These change the number of passes, not the answer.
 _FIRST_SAMPLE = 200
@@ -152,8 +154,10 @@ class _Search:
 
     def settle(self, point: DualPoint, exactly: bool = False) -> DualPoint:
         """Newton steps, until the prices are right, or else near enough to soften further."""
+        cells = (len(self.fleet) + self.fleet.slots) * self.fleet.slots
+        most_passes = MOST_PASSES * np.clip(_CHEAP_CELLS / cells, 1, _MOST_PATIENCE)
         while not (self._is_cleared(point) if exactly else self._is_near(point)):
-            if self.passes >= MOST_PASSES:
+            if self.passes >= most_passes:
                 raise self._failure(point)
             point = self._line_search(point)
         return point
