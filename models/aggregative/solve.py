@@ -108,6 +108,7 @@ def _solve_managed(
     from ..grid.feeder import feeder_of
     from .grid_safe.central import CentralRounds
     from .grid_safe.fast.search import manage
+    from .grid_safe.outcome import LOCAL_OPTIMUM
     from .grid_safe.tables import surcharge_tables, surcharges_paid
 
     feeder = feeder_of(scenario)
@@ -128,7 +129,8 @@ def _solve_managed(
             f"{surcharge.any(axis=0).sum()} of {fleet.slots} slots, hold the grid's limits."
         )
     said = f"{steering} {result.finding}" if result.certificate.certified else result.finding
-    return replace(result, finding=said, solved_model=managed.model)
+    local = [LOCAL_OPTIMUM] * bool(surcharge.min() < -1e-6 * abs(surcharge).max())
+    return replace(result, finding=said, notes=(*result.notes, *local), solved_model=managed.model)
 
 
 def _suits_fast(scenario: AggregativeScenario) -> bool:

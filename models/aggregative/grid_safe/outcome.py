@@ -18,6 +18,10 @@ AS_BAD = 2e-4  # two excesses that count as the same
 # Where charging relieves a limit, as against a solar surplus, so do its losses. They curve the
 # wrong way, so that tangents prove no excess as small as this.
 _BENT_BY_LOSSES = 0.01
+LOCAL_OPTIMUM = (
+    "Some surcharges are negative, as charging relieves a limit there. So do its losses, which "
+    "makes this a local optimum: other surcharges may hold the limits too, at a different cost."
+)
 
 
 @dataclass(frozen=True)

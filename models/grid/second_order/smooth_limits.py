@@ -130,16 +130,19 @@ class GridState:
         is_reversed: Bools = (change < 0) & ~self.rows.is_voltage
         return is_reversed
 
-    def newton_matrix(self, multipliers: Floats, stiffness: Floats) -> Floats:
+    def newton_matrix(
+        self, multipliers: Floats, stiffness: Floats, is_near: bool = False
+    ) -> Floats:
         """[[H, Jᵀ], [J, 0]] as entries × slots × a tile, with the balances in kWh.
 
         H is the Hessian of the Lagrangian, plus stiffness × gradient × gradientᵀ for each row.
         Losses relieve an upper voltage limit, and a branch whose flow is reversed. That curves
-        the wrong way, and would throw steps back and forth, so H leaves it out.
+        the wrong way, and would throw steps back and forth, so H leaves it out. Where the answer
+        `is_near`, it keeps the branches', without which the last steps can be very many.
         """
         rows, equations, plan = self.rows, self.rows.equations, self.rows.equations.plan
         squared = np.where(rows.is_concave, 0.0, multipliers)
-        convex = np.where(self._is_reversed(), 0.0, squared)
+        convex = squared if is_near else np.where(self._is_reversed(), 0.0, squared)
         adjoint = self.jacobian.prices(self.gradient(convex))
         hessian = np.zeros_like(self.jacobian.blocks)
         _add_rows(

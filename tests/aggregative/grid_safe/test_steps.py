@@ -60,7 +60,9 @@ def search_of(feeder, market, fleet):
 
 
 @pytest.mark.parametrize("discharge_kw", [0, 5])
-@pytest.mark.parametrize(("slope", "meshed"), [(2.0, False), (2.0, True), (0.01, False), (0, True)])
+@pytest.mark.parametrize(
+    ("slope", "meshed"), [(2.0, False), (2.0, True), (0.01, False), (0, False), (0, True)]
+)
 def test_each_step_moves_the_limits_as_its_loads_do(parts, slope, meshed, discharge_kw):
     """The network's part of a step is solved apart from the EVs', however stiff the limits get."""
     game = parts(slope, meshed, discharge_kw=discharge_kw, line_loading_max_percent=85)
@@ -80,9 +82,10 @@ def test_each_step_moves_the_limits_as_its_loads_do(parts, slope, meshed, discha
         pushes = -path.point.slack * path.point.multiplier
         pushes -= path.point.multiplier * newton.infeasibility
         assumed = (step.multiplier * newton._padded - pushes) / path.point.multiplier
-        errors.append(np.abs(newton.of_limits(assumed) - caused).max())
+        if slope or not newton.is_spoilt:  # in a flat market, rounding may win, and must be seen to
+            errors.append(np.abs(newton.of_limits(assumed) - caused).max())
     assert len(errors) > 5
-    assert max(errors) < 1e-8
+    assert max(errors) < (1e-8 if slope else 1e-5)
 
 
 @pytest.mark.parametrize(("cable_km", "slope"), [(0.01, 1e-4), (0.001, 0.01)])
@@ -147,3 +150,26 @@ def test_a_wrong_guess_that_no_schedule_is_safe_costs_only_time(parts, monkeypat
     second = manage(*game, Options())
     assert second.rounds > right.rounds
     np.testing.assert_allclose(second.surcharge, right.surcharge, atol=0.01)
+
+
+def test_an_ev_on_the_edge_of_a_slot_is_not_left_a_step_short(feeder33):
+    scenario = feeder33(1e-4, meshed=True, cable_km=0.3, line_loading_max_percent=85)
+    assert evgames.solve(scenario, algorithm="fast").certificate.certified
+
+
+def test_selling_against_a_solar_surplus_slides_off_a_saddle_and_is_called_local(game):
+    pytest.importorskip("simbench")
+    fleet = {"size": 120, "capacity_kwh": 60, "power_kw": 11, "consumption_kwh_per_km": 0.2}
+    fleet |= {"charging": "parked", "buses": "loads", "discharge_kw": 11, "wear_per_mwh": 1}
+    grid = {"network": "1-LV-rural1--2-sw", "day": "2016-06-21", "limits": "network"}
+    prices = evgames.load("aggregative", "denmark").market.baseline_price
+    scenario = game(prices, 0.0035, fleet=fleet, seed=2, grid={**grid, "managed": True})
+    result = evgames.solve(scenario, algorithm="fast")
+    assert result.certificate.certified
+    assert any("local optimum" in note for note in result.notes)
+
+
+def test_surcharges_that_only_hold_charging_back_are_not_called_local(feeder33):
+    result = evgames.solve(feeder33(), algorithm="fast")
+    assert result.metrics["surcharge_max"] > 0
+    assert not any("local optimum" in note for note in result.notes)

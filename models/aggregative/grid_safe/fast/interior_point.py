@@ -26,6 +26,7 @@ _GAP_SHARES = 0.001, 0.2  # the least and the most of the gap that a step aims t
 _BRANCH_WEIGHT = 10  # many EVs press on one branch, and would hold it too near its limit too soon
 _CORRECTORS = 2
 _SHORT_STEP = 0.3
+_NEAR_GAP, _LEAST_GAP = 1e-9, 1e-25
 _MOST_SOFTNESS = 1e4
 _HALVINGS = 40
 
@@ -48,7 +49,9 @@ class Path:
         slack = np.maximum(np.abs(rows.values(plans)), _FIRST_SLACK * self.weights)
         self.point = Iterate(plans, slack, _FIRST_GAP * self.weights / slack)
         self.watched: Ints = np.empty(0, dtype=np.int64)
-        self.length = self.softness = 1.0
+        self.length, self.softness, self._fell_short = 1.0, 1.0, False
+        self.movement = 1.0
+        """The last step's largest change in a plan, relative to its EV's size."""
         if seeks_relief:
             self.point.relief = float(((self.state.values + 0.1) / problem.limits.per_excess).max())
             self._watch(np.array([np.argmax(self.state.excess)]), _FIRST_GAP)
@@ -62,7 +65,7 @@ class Path:
             )
             yield newton
             while True:
-                newton.factorise(self.softness)
+                newton.factorise(self.softness, self.gap < _NEAR_GAP and not self._fell_short)
                 step = self._step(newton)
                 if not newton.is_spoilt or self.softness >= _MOST_SOFTNESS:
                     break
@@ -96,6 +99,8 @@ class Path:
         step = toward(aim_at, self.point, 0.0, 0.0)
         length = self._longest(step)
         target = gap * float(np.clip((self._gap_after(step, length) / gap) ** 3, *_GAP_SHARES))
+        # Plans that still have far to go, as off a saddle, need room between their bounds.
+        target = max(target, min(gap, _NEAR_GAP, np.abs(newton.imbalance).max() ** 2), _LEAST_GAP)
         step = toward(aim_at, step, length**0.5, target)
         length = self._longest(step)
         for _ in range(_CORRECTORS):
@@ -149,6 +154,10 @@ class Path:
         room = self._room(state.take(self.watched), point).ravel()
         np.copyto(slack, room, where=(room > slack / 2) & (room < 2 * slack))
         self.point, self.state, self.length = point, state, length
+        self.movement = length * float(
+            (np.abs(step.plans) / problem.plan_rows.size_kwh[:, None]).max()
+        )
+        self._fell_short |= length < _SHORT_STEP and self.gap < _NEAR_GAP
         self._watch(np.array(sorted(broken), dtype=np.int64), self.gap)
 
     def _room(self, state: GridState, point: Iterate) -> Floats:

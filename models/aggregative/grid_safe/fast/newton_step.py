@@ -111,7 +111,7 @@ class NewtonStep:
         error_kwh = self._network.error_kwh if len(self.watched) else 0.0
         return not error_kwh <= _SPOILT * self.problem.typical_kwh
 
-    def factorise(self, softness: float = 1.0) -> None:
+    def factorise(self, softness: float = 1.0, is_near: bool = False) -> None:
         """`softness` is a factor on the least slack of a limit."""
         problem, rows, point = self.problem, self.problem.plan_rows, self.point
         self._padded = point.slack.copy()
@@ -133,7 +133,9 @@ class NewtonStep:
         )
         self._total_kwh = total[np.ix_(common, common)] + np.diag(1 / problem.slope[self._common])
         if len(self.watched):
-            matrix = self.grid.newton_matrix(*map(self.of_limits, (point.multiplier, stiffness)))
+            matrix = self.grid.newton_matrix(
+                self.of_limits(point.multiplier), self.of_limits(stiffness), is_near
+            )
             give = Give(give_kwh, own, common, self._total_kwh)
             self._network = Factors(problem.forest, matrix, give)
 

@@ -33,10 +33,12 @@ _MOST_STEPS = 300
 _MOST_STEPS_WITHOUT_GAIN = 25
 _WIDEST_MARGIN = 1e-6
 # Prices and plans are each right to about this share of their size.
-_LAST_GAP = 1e-14
+_LAST_GAP = 1e-13
 _LAST_RESIDUAL = 1e-9
+_FINEST_GAP = 1e-15  # the gap is a mean, and a plan on the edge of a slot is off by its root
 _USABLE = 1e4  # times those, where rounding ends the steps early. The certificate decides
 _DUST = 1e-9
+_STILL = 1e-5
 _ROUGH_SHARE = 0.2
 _LONG_MENDING = 30_000  # buses × slots that are broken without EVs
 
@@ -131,12 +133,14 @@ class Search:
             error = max(path.gap / _LAST_GAP, residual / _LAST_RESIDUAL, newton.limit_error)
             overshoot /= min(self.feeder.tolerance, _WIDEST_MARGIN)
             is_usable = error < _USABLE and overshoot < 0.5
-            finer = max(path.gap / _LAST_GAP, imbalance / _LAST_RESIDUAL) / self.problem.fineness
+            finer = max(path.gap / _FINEST_GAP, imbalance / _LAST_RESIDUAL) / self.problem.fineness
             error = max(error, 10 * overshoot, finer)
             if error < 0.9 * best_error:
                 best_error, best_step = error, self.steps
                 best = self._managed(newton) if is_usable else best
             patience = _MOST_STEPS_WITHOUT_GAIN if best is None else 3
+            if path.movement > _STILL and overshoot < 100 and newton.surcharge.min() < -_STILL:
+                patience = _MOST_STEPS // 2  # against a reversed flow, plans can slide off a saddle
             if error <= 1 or self.steps > best_step + patience:
                 break
             if not is_possible and path.length < 0.5 and not best and self._seems_unsafe(newton):
