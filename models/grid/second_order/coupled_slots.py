@@ -40,11 +40,11 @@ class Give(NamedTuple):
     """Common × common slots: that of all nodes, and of the supply, together."""
 
 
-def factor_cells(forest: Forest, slots: int) -> int:
-    """About how many numbers the factors hold."""
+def factor_cells(forest: Forest, slots: int, horizon: int) -> int:
+    """About how many numbers the factors hold, with a common price in every slot of the horizon."""
     blocks = forest.buses + int(forest.links.seat.max()) + 1
     joined = sum(len(front.buses) for front in forest.fronts)
-    return 16 * (blocks * before(slots) + joined * slots**2)
+    return 16 * (blocks * before(slots) + joined * slots**2) + 5 * blocks * slots * horizon
 
 
 class Factors:
@@ -54,7 +54,7 @@ class Factors:
         self._common, self.error_kwh = len(give.common), 0.0
         """The largest error in a balance that the last solution kept."""
         self._border = border = -(-self._common // 4)
-        self._rows = rows = border + len(give.own)
+        rows = border + len(give.own)
         self._kept = forest.room(16 * (before(rows) - before(border))).reshape(forest.buses, -1, 16)
         seat = forest.links.seat
         blocks = np.zeros((seat.max() + 1, before(rows), 16))

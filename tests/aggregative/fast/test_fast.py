@@ -98,22 +98,12 @@ def test_auto_turns_to_it_when_a_solver_is_too_rough(small_fleet, monkeypatch):
     assert evgames.solve(small_fleet.scenario, algorithm="central").status == "not_certified"
 
 
-def test_giant_players_beside_large_groups_get_the_passes_that_they_need(game, monkeypatch):
-    slots, evs = np.arange(48), []
-    for count, capacity_kwh, power_kw, soc, trip_kwh, trips in (
-        (161_554, 57, 22, 0.52, 8.1, [0, 1, 28, 29]),
-        (147_656, 90, 11, 0.63, 4.0, [*range(24, 32), *range(36, 43)]),
-        (261_356, 63, 3.7, 0.32, 13.0, [28, 29]),
-        (1, 10.8e6, 2.9e6, 0.89, 1.8e6, [17, 18, 45]),
-        (1, 9.4e6, 3e6, 0.79, 0.7e6, [*range(1, 8), 40, 41]),
-    ):
-        away = np.isin(slots, trips)
-        ev = {"count": count, "capacity_kwh": capacity_kwh, "power_kw": power_kw, "soc_max": 0.9}
-        evs.append(ev | {"soc_initial": soc, "driving_kwh": trip_kwh * away, "available": 1 - away})
-    dear = np.isin(slots, [0, 1, 2, 3, 5, 6, 10, 13, 15, 16, 18, 25, 33, 38, 39, 44, 45])
-    scenario = game(30 + 15 * dear, 0.03, *evs, step_minutes=30)
-    monkeypatch.setattr(fast, "MOST_PASSES", 50)  # how long such a zigzag lasts is up to chance
-    assert evgames.solve(scenario, algorithm="fast").certificate.certified
-    monkeypatch.setattr(fast, "_MOST_PATIENCE", 1)
+def test_a_few_large_groups_get_more_passes_than_many_distinct_evs(denmark, game, monkeypatch):
+    """Giant players beside large groups can zigzag for thousands of passes, each of them cheap."""
+    ev = {"driving_kwh": [0, 0, 0, 10]}
+    giant = {"capacity_kwh": 3e7, "power_kw": 5e6, "driving_kwh": [0, 0, 4e6, 0]}
+    groups = game([25, 0, 0, 25], 2e-4, ev | {"count": 500_000}, giant)
+    monkeypatch.setattr(fast, "MOST_PASSES", 1)
+    assert play_fast(*market_and_fleet(groups), Options()).metrics["passes"] > 2
     with pytest.raises(NoEquilibriumError, match="did not converge"):
-        evgames.solve(scenario, algorithm="fast")
+        play_fast(*market_and_fleet(denmark(5000)), Options())

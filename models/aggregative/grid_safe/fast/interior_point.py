@@ -172,7 +172,7 @@ class Path:
             return
         self.watched = np.append(self.watched, slots)
         require_within(
-            factor_cells(self.problem.forest, len(self.watched)),
+            factor_cells(self.problem.forest, len(self.watched), self.problem.fleet.slots),
             MAX_FACTOR_CELLS,
             f"numbers for this network's {len(self.watched)} congested slots",
             "use longer slots, or a shorter horizon",
