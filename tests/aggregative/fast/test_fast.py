@@ -98,12 +98,9 @@ def test_auto_turns_to_it_when_a_solver_is_too_rough(small_fleet, monkeypatch):
     assert evgames.solve(small_fleet.scenario, algorithm="central").status == "not_certified"
 
 
-def test_a_few_large_groups_get_more_passes_than_many_distinct_evs(denmark, game, monkeypatch):
+def test_a_few_rows_get_more_passes_than_many(denmark, monkeypatch):
     """Giant players beside large groups can zigzag for thousands of passes, each of them cheap."""
-    ev = {"driving_kwh": [0, 0, 0, 10]}
-    giant = {"capacity_kwh": 3e7, "power_kw": 5e6, "driving_kwh": [0, 0, 4e6, 0]}
-    groups = game([25, 0, 0, 25], 2e-4, ev | {"count": 500_000}, giant)
     monkeypatch.setattr(fast, "MOST_PASSES", 1)
-    assert play_fast(*market_and_fleet(groups), Options()).metrics["passes"] > 2
+    assert play_fast(*market_and_fleet(denmark(20)), Options()).metrics["passes"] > 2
     with pytest.raises(NoEquilibriumError, match="did not converge"):
         play_fast(*market_and_fleet(denmark(5000)), Options())
