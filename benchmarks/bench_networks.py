@@ -1,8 +1,9 @@
 """The grid-safe equilibrium on SimBench's networks.
 
 EVs of 11 kW charge at home, dealt to the loads, under the Danish prices. The winter day is 20
-January 2016 in quarter-hours, and the hourly case has half the nominal load. Our time is the whole
-certified command, with loading the network. The peer is a plain loop that sets the loads and calls
+January 2016 in quarter-hours, the spring day 27 March, and the hourly case has half the nominal
+load. The crowded case has three EVs a load, and 32 congested slots. Our time is the whole certified
+command, with loading the network. The peer is a plain loop that sets the loads and calls
 `pandapower.runpp` for each slot, with its Numba path compiled beforehand. The batch power flow is
 that of the rural winter day without EVs, best of three, beside power-grid-model's Newton-Raphson
 method for the same slots. Its supply has an impedance, which ours has not. Both have their model
@@ -27,6 +28,8 @@ CASES = {
     "rural, hours": ("rural", 5373, 60, "load_profile = 0.5"),
     "rural, winter day": ("rural", 5373, 15, "day = 2016-01-20"),
     "urban, winter day": ("urban", 20_000, 15, "day = 2016-01-20"),
+    "semi-urban, spring day": ("semiurb", 9000, 15, "day = 2016-03-27"),
+    "rural, winter day, crowded": ("rural", 16_000, 15, "day = 2016-01-20"),
 }
 
 
